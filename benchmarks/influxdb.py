@@ -1,7 +1,7 @@
 """What a fleet costs InfluxDB: bytes on the wire and on disk, write rate, and query time.
 
-The reports are the monitor's own, from noisy load cycles, and go through the agent's sink to a real
-server on loopback. Run it as `python -m benchmarks.influxdb`.
+The reports are the monitor's own, from noisy load cycles, and go through the agent's output to a
+real server on loopback. Run it as `python -m benchmarks.influxdb`.
 """
 
 import argparse
@@ -20,12 +20,12 @@ import numpy as np
 from benchmarks.rig import cpu_s, resident_mb
 from tests.system.deploy.grafana import ALL, Dashboard
 from tests.system.servers import InfluxDB, wait_until
+from tjwatch.common.frame import Frame
+from tjwatch.common.records import Report
 from tjwatch.config import Config, InfluxConfig
-from tjwatch.frame import Frame
 from tjwatch.monitor import Monitor
-from tjwatch.publish.influxdb.points import line
-from tjwatch.publish.influxdb.sink import InfluxSink
-from tjwatch.records import Report
+from tjwatch.outputs.influxdb.output import InfluxOutput
+from tjwatch.outputs.influxdb.points import line
 from tjwatch.store import Entry
 from tjwatch.store.outbox import REPORT
 
@@ -50,9 +50,11 @@ def real_reports(rounds: int) -> list[Report]:
 
 
 def write(server: InfluxDB, reports: Sequence[Report]) -> None:
-    sink = InfluxSink(InfluxConfig(url=server.url, timeout="5m"), "gateway-1")
-    for start in range(0, len(reports), sink.largest_batch):
-        sink.post([Entry(0, REPORT, each) for each in reports[start : start + sink.largest_batch]])
+    output = InfluxOutput(InfluxConfig(url=server.url, timeout="5m"), "gateway-1")
+    for start in range(0, len(reports), output.largest_batch):
+        output.post(
+            [Entry(0, REPORT, each) for each in reports[start : start + output.largest_batch]]
+        )
 
 
 def measure_size(folder: Path, reports: Sequence[Report]) -> None:

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import numpy as np
 
-from tjwatch.calibrate.twin_file import read_twin
+from tjwatch.desk.calibrate.twin_file import read_twin
 from tjwatch_models.calibration.lives import Stress
 from tjwatch_models.calibration.twin.candidates import Twin
 

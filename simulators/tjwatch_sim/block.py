@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from tjwatch_sim.arrays import Fields, Floats, Mask
+from tjwatch_models.arrays import Fields, Floats, Mask
 
 # What is sent of each field; finer than any sensor.
 DECIMALS = {"tj": 3, "tc": 3, "ripple_k": 3, "frequency_hz": 3, "vce_on": 4, "rth": 6}

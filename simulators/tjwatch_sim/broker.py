@@ -13,7 +13,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
-from tjwatch_sim.tether import tethered
+from tjwatch_sim.child_process import tethered
 
 HOST = "127.0.0.1"
 _MAX_PAYLOAD = 16 * 2**20

@@ -2,7 +2,7 @@
 
 from typing import TextIO
 
-from tjwatch_sim.arrays import Floats, Mask
+from tjwatch_models.arrays import Floats, Mask
 from tjwatch_sim.block import DECIMALS, TIME_DECIMALS
 from tjwatch_sim.fleet import Fleet
 

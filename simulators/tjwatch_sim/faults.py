@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tjwatch_sim.arrays import Floats
+from tjwatch_models.arrays import Floats
 from tjwatch_sim.block import Block
-from tjwatch_sim.chance import Chance
 from tjwatch_sim.profiles.base import Ageing
+from tjwatch_sim.randomness import Randomness
 
 
 class Sizes(NamedTuple):
@@ -40,13 +40,13 @@ class Fault:
     growth_s: float = 1.0
 
 
-class Saboteur:
+class FaultInjector:
     """Applies faults to the blocks of one converter."""
 
-    def __init__(self, faults: Mapping[str, Fault], chance: Chance, dt: float) -> None:
+    def __init__(self, faults: Mapping[str, Fault], randomness: Randomness, dt: float) -> None:
         self._faults = faults
-        self._random = {name: chance.of(name).generator() for name in faults}
-        self._dropouts = chance.of("dropouts")
+        self._random = {name: randomness.of(name).generator() for name in faults}
+        self._dropouts = randomness.of("dropouts")
         self._dropout_s = max(_DROPOUT_SAMPLES * dt, _SHORTEST_DROPOUT_S)
 
     def ageing(self, elapsed: Floats) -> Ageing:

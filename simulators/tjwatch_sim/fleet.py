@@ -8,12 +8,12 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from tjwatch_sim.arrays import Floats
+from tjwatch_models.arrays import Floats
 from tjwatch_sim.block import Block
-from tjwatch_sim.chance import Chance
-from tjwatch_sim.faults import Fault, Saboteur
-from tjwatch_sim.modules import FF300R12KE3, Module
+from tjwatch_sim.faults import Fault, FaultInjector
+from tjwatch_sim.modules import FF300R12KE3, Datasheet
 from tjwatch_sim.profiles.base import Profile, Unit
+from tjwatch_sim.randomness import Randomness
 from tjwatch_sim.settings import require_known
 
 # Safe as it stands in a topic, a CSV cell and a spreadsheet.
@@ -36,7 +36,7 @@ class Fleet:
     duration_s: float = math.inf
     extras: tuple[str, ...] = ()
     faults: Mapping[str, Fault] = field(default_factory=dict)
-    module: Module = FF300R12KE3
+    module: Datasheet = FF300R12KE3
     scatter: float = 0.0
     seed: int = 0
 
@@ -80,25 +80,25 @@ class _Converter:
         self._fleet = fleet
         self._name = f"{fleet.site}/{fleet.name}-{index + 1}"
         self._switches = fleet.switches[: fleet.devices - index * len(fleet.switches)]
-        chance = Chance(fleet.seed).of(f"converter {index}")
+        randomness = Randomness(fleet.seed).of(f"converter {index}")
         # The first converter is the nominal one, against which results can be checked.
         spread = fleet.scatter if index else 0
-        draws = [[chance.of(name).generator().standard_normal()] for name in self._switches]
+        draws = [[randomness.of(name).generator().standard_normal()] for name in self._switches]
         unit = Unit(
             switches=self._switches,
             scatter=np.exp(spread * np.array(draws)),
             module=fleet.module,
             start=fleet.start,
             dt=fleet.dt,
-            site_chance=Chance(fleet.seed),
-            chance=chance,
+            site_chance=Randomness(fleet.seed),
+            randomness=randomness,
             fields=frozenset(fleet.fields),
         )
         self._source = fleet.profile.source(unit)
-        self._saboteur = Saboteur(fleet.faults, chance, fleet.dt)
+        self._injector = FaultInjector(fleet.faults, randomness, fleet.dt)
 
     def block(self, elapsed: Floats) -> Block:
-        fields = self._source(elapsed, self._saboteur.ageing(elapsed))
+        fields = self._source(elapsed, self._injector.ageing(elapsed))
         block = Block(
             converter=self._name,
             switches=self._switches,
@@ -107,4 +107,4 @@ class _Converter:
             fields={name: fields[name] for name in self._fleet.fields},
             repeated=np.zeros(len(elapsed), dtype=bool),
         )
-        return self._saboteur.spoil(block)
+        return self._injector.spoil(block)

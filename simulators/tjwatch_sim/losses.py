@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from tjwatch_sim.arrays import Floats, Mask
+from tjwatch_models.arrays import Floats, Mask
 from tjwatch_sim.modules import Chip
 
 

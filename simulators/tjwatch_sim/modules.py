@@ -45,12 +45,12 @@ class Chip(Settings):
 
 
 @dataclass(frozen=True)
-class Module:
+class Datasheet:
     igbt: Chip
     diode: Chip
 
     @classmethod
-    def from_tables(cls, tables: Mapping[str, Any]) -> "Module":
+    def from_tables(cls, tables: Mapping[str, Any]) -> "Datasheet":
         """From parsed TOML with an [igbt] and a [diode] table."""
         require_known("table", tables, ("igbt", "diode"))
         chips = {}
@@ -78,7 +78,7 @@ def _chip(table: object) -> Chip:
 
 # Second-hand, from the transistordatabase project of Paderborn University; losses at 125 °C.
 _TAU_S = (1.19e-5, 0.002364, 0.02601, 0.06499)
-FF300R12KE3 = Module(
+FF300R12KE3 = Datasheet(
     igbt=Chip(
         foster_k_per_w=(0.00151, 0.00484, 0.04282, 0.03573),
         foster_tau_s=_TAU_S,

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import orjson
 
-from tjwatch_sim.arrays import Floats
+from tjwatch_models.arrays import Floats
 from tjwatch_sim.block import DECIMALS, TIME_DECIMALS, Block
 from tjwatch_sim.fleet import Fleet
 

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from tjwatch_sim.arrays import Floats
+from tjwatch_models.arrays import Floats
 
 
 @dataclass(frozen=True)

@@ -1,9 +1,10 @@
 """Named numbers with limits, so that a mistake is refused before anything is simulated."""
 
 import dataclasses
-import difflib
 from collections.abc import Collection, Iterable
 from typing import Any
+
+from tjwatch_models.spelling import suggestion
 
 
 def setting(default: Any, low: float, high: float) -> Any:
@@ -23,10 +24,7 @@ def settings_of(kind: Any) -> dict[str, Any]:
 def require_known(what: str, names: Iterable[str], known: Collection[str]) -> None:
     for name in names:
         if name not in known:
-            nearest = difflib.get_close_matches(name, known, n=1)
-            hint = f"did you mean {nearest[0]}? " if nearest else ""
-            choices = ", ".join(known) or "none"
-            raise ValueError(f"unknown {what} {name!r}; {hint}valid here: {choices}")
+            raise ValueError(f"unknown {what} {name!r}; {suggestion(name, known)}")
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)

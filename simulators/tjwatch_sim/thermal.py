@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from tjwatch_sim.arrays import Floats
+from tjwatch_models.arrays import Floats
 from tjwatch_sim.modules import Chip
 
 _NEGLIGIBLE = 1e-16

@@ -4,9 +4,9 @@ import json
 
 from tests.pulses import DEVICE, T0
 from tjwatch.config import Config
-from tjwatch.ingest.intake import Intake
+from tjwatch.inputs.mqtt.decoder import Decoder
 from tjwatch.monitor import Monitor
-from tjwatch.service.core import Core
+from tjwatch.service.state import AgentState
 
 
 class Bench:
@@ -20,25 +20,29 @@ class Bench:
     def _start(self):
         agent = {"name": "gateway", "state_dir": self.state_dir or "unused"}
         config = Config.model_validate({"agent": agent} | self.sections)
-        self.core = Core(config) if self.state_dir else None
-        self.monitor = self.core.monitor if self.core else Monitor(config)
-        self._intake = Intake(self.monitor, lambda reason, _: self.refusals.append(reason))
+        self.state = AgentState(config) if self.state_dir else None
+        self.monitor = self.state.monitor if self.state else Monitor(config)
+        self.decoder = Decoder(config)
 
     def send(self, payload, device=DEVICE, *, after=0.0, topic=None, retained=False):
         self.now += after
         payload = payload if isinstance(payload, bytes) else json.dumps(payload).encode()
-        self._intake.take(topic or f"tjwatch/{device}/tj", payload, self.now, retained)
+        return self.accept(self.decoder.decode(topic or f"tjwatch/{device}/tj", payload, retained))
+
+    def accept(self, decoded):
+        rejections = [self.monitor.accept(each, self.now) for each in decoded]
+        self.refusals += [each.reason for each in rejections if each]
         return self
 
     def commit(self, after=0.0):
         self.now += after
-        batch = self.core.commit(self.now, report=True)
+        batch = self.state.commit(self.now, report=True)
         self.alerts += [(alert["name"], alert["state"]) for alert in batch.alerts]
         return batch
 
     def restart(self, **sections):
         """Anything not committed is lost, as in a crash."""
-        self.core.close()
+        self.state.close()
         self.sections |= sections
         self._start()
         return self

@@ -6,8 +6,8 @@ import pytest
 from tests.agent.bench import Bench
 from tests.pulses import DEVICE, T0, pulses
 from tjwatch.alerts import AlertBoard
+from tjwatch.common.records import AGENT, Batch
 from tjwatch.config import AlertRule, Config
-from tjwatch.records import AGENT, Batch
 
 HOT = {"name": "hot", "field": "tj", "above": 100}
 
@@ -62,11 +62,11 @@ def test_a_hold_and_an_acknowledgement_last_through_a_restart(tmp_path):
     assert bench.alerts == []
     bench.commit(after=1)
     request = {"operation": "acknowledge", "alerts": [[DEVICE, "hot"]], "by": "operator"}
-    bench.core.perform(request, bench.now)
+    bench.state.perform(request, bench.now)
     bench.commit()
     bench.restart().commit()
     assert bench.alerts == [("hot", "raised"), ("hot", "acknowledged")]
-    (alert,) = bench.core.alerts.active()
+    (alert,) = bench.state.alerts.active()
     assert (alert["acknowledged_by"], alert["acknowledged_at"]) == ("operator", T0 + 60)
     bench.restart(alerts=[]).commit()
     assert bench.alerts[-1] == ("hot", "cleared")
@@ -116,7 +116,7 @@ def test_prior_hours_raise_no_wear_alert_until_the_rate_is_learnt(tmp_path):
 def test_silence_is_noticed_between_two_reports(tmp_path):
     bench = Bench(tmp_path).send(pulses(1))
     bench.commit()
-    batch = bench.core.commit(bench.now + 1000, report=False)
+    batch = bench.state.commit(bench.now + 1000, report=False)
     assert [alert["name"] for alert in batch.alerts] == ["silent"]
 
 
@@ -126,7 +126,7 @@ def test_a_single_spike_does_not_outlast_a_hold(tmp_path):
     bench.commit()
     for index, high in enumerate([130, 100, 100], 1):
         bench.send(pulses(1, T0 + 4 * index, high=high), after=4)
-        assert bench.core.commit(bench.now, report=False).alerts == []
+        assert bench.state.commit(bench.now, report=False).alerts == []
     assert bench.commit().reports[0]["tj_peak"] == 130
 
 

@@ -17,7 +17,7 @@ MARKUP = "s/[bold]c/[red]x"
 def tjwatch(tmp_path, capsys, monkeypatch):
     bench = Bench(tmp_path / "state").send(pulses(10)).send(pulses(1, high=160.0), MARKUP)
     bench.commit()
-    bench.core.close()
+    bench.state.close()
     monkeypatch.setenv("TJWATCH_AGENT__STATE_DIR", str(tmp_path / "state"))
     monkeypatch.setenv("TJWATCH_KERNEL", "auto")
 

@@ -6,7 +6,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from tjwatch_models.prognosis import (
+from tjwatch_models.forecast.prognosis import (
     Ageing,
     Scatter,
     failure_probability,

@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 
 from tests.simulators.traces import JUNE_1, constant, fleet_of, trace
-from tjwatch_sim.chance import Chance
+from tjwatch_models.units import DAY
 from tjwatch_sim.faults import FAULTS, Fault
 from tjwatch_sim.profiles import Bench, Crane, Drive, Pulse, Pv, Replay, Wind
-from tjwatch_sim.profiles.base import DAY
+from tjwatch_sim.randomness import Randomness
 from tjwatch_sim.recording import Recording
 
 PAIR = ("u_hi", "u_hi_diode")
@@ -37,7 +37,7 @@ def test_a_mission_works_the_module_within_its_rating(profile):
 
 
 def test_wandering_has_unit_variance_and_no_jumps():
-    values = Chance(0).wander(np.arange(0, 1e5, 0.5), 10, 50)
+    values = Randomness(0).wander(np.arange(0, 1e5, 0.5), 10, 50)
     assert (values.mean(), values.std()) == pytest.approx((0, 1), abs=0.05)
     assert abs(np.diff(values)).max() < 0.6
 

@@ -14,7 +14,7 @@ import pytest
 from paho.mqtt import client as paho
 
 from tests.system.servers import wait_until
-from tjwatch.errors import InputError
+from tjwatch.common.errors import InputError
 from tjwatch.store import StateReader
 
 

@@ -4,7 +4,7 @@ import time
 
 import pytest
 
-from tests.agent.publish.entries import alert, probe, send, sink_for
+from tests.agent.outputs.entries import alert, output_for, probe, send
 from tests.pulses import T0
 from tests.system.servers import wait_until
 
@@ -48,14 +48,14 @@ def test_raising_and_clearing_work_whatever_the_gateways_clock_says(
 ):
     true_time = time.time
     monkeypatch.setattr(time, "time", lambda: true_time() + error_s)
-    sink = sink_for("alertmanager", url=alertmanager.url)
+    output = output_for("alertmanager", url=alertmanager.url)
     for _ in range(2):
         raised = {"raised_at": time.time(), "device": None}
-        send(sink, [alert(time=time.time(), **raised)])
+        send(output, [alert(time=time.time(), **raised)])
         assert len(alertmanager.alerts()) == 1
-        send(sink, [alert(time=time.time(), state="cleared", **raised)])
+        send(output, [alert(time=time.time(), state="cleared", **raised)])
         wait_until(lambda: not alertmanager.alerts(), "it to resolve", timeout=5)
-    assert sink.refused == 0
+    assert output.refused == 0
 
 
 def test_the_probe_sends_no_alert_and_names_a_wrong_address(alertmanager):

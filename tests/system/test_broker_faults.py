@@ -107,9 +107,9 @@ def test_a_backlog_that_outlasts_the_keep_alive_does_not_end_the_connection(agen
     send(mosquitto, *((DEVICE, pulses(1, T0 + 4 * index)) for index in range(200)))
     slow = agent.with_prelude("""
         import time
-        from tjwatch.ingest.intake import Intake
-        take = Intake.take
-        Intake.take = lambda *arguments: (time.sleep(0.02), take(*arguments))
+        from tjwatch.inputs.mqtt.decoder import Decoder
+        decode = Decoder.decode
+        Decoder.decode = lambda *arguments: time.sleep(0.02) or decode(*arguments)
     """)
     agent.start(env=slow).report(DEVICE, samples=801)
     assert "ERROR" not in agent.log

@@ -58,9 +58,9 @@ def test_the_last_will_says_down(agent, broker, mqtt):
 @pytest.mark.parametrize(
     "victim",
     [
-        "tjwatch.ingest.intake:Intake.take",
-        "tjwatch.monitor.bookkeeper:Bookkeeper._save",
-        "tjwatch.publish.mqtt:MqttSink._publish_alert",
+        "tjwatch.inputs.mqtt.decoder:Decoder.decode",
+        "tjwatch.service.changes:ChangeCollector._save",
+        "tjwatch.outputs.mqtt:MqttOutput._publish_alert",
     ],
 )
 def test_a_task_that_dies_ends_the_process_and_loses_nothing(victim, agent, broker, mqtt):

@@ -1,4 +1,4 @@
-"""`tjwatch fleet` on points that the sink wrote to a real InfluxDB."""
+"""`tjwatch fleet` on points that the output wrote to a real InfluxDB."""
 
 import csv
 import io
@@ -7,11 +7,11 @@ import time
 
 import pytest
 
-from tests.agent.publish.entries import send, sink_for
+from tests.agent.outputs.entries import output_for, send
 from tests.pulses import LIFE, pulses
 from tests.system.servers import HOST, wait_until
 from tjwatch.cli import main
-from tjwatch.records import event
+from tjwatch.common.records import event
 from tjwatch.store import Entry
 from tjwatch_sim.broker import free_ports
 
@@ -25,7 +25,7 @@ class Fleet:
         self._config, self._capsys = folder / "fleet.toml", capsys
 
     def write(self, kind, body):
-        send(sink_for("influxdb", **self.keys), [Entry(1, kind, body)])
+        send(output_for("influxdb", **self.keys), [Entry(1, kind, body)])
 
     def report(self, device, ago=0.0, **fields):
         report = {

@@ -7,7 +7,7 @@ import pytest
 
 from tests.pulses import DEVICE, LIFE, PERIOD_S, T0, pulses
 from tests.system.servers import Answer, wait_until
-from tjwatch.publish.influxdb.points import is_count
+from tjwatch.outputs.influxdb.points import is_count
 
 WORN = {"name": "worn", "field": "damage", "above": 50 / LIFE}
 

@@ -13,10 +13,10 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from tjwatch.alerts.messages import cleared_message, raised_message
+from tjwatch.common.fields import AGENT_FIELDS
+from tjwatch.common.names import matches
+from tjwatch.common.records import AGENT, Alert, Batch, Report
 from tjwatch.config import AlertRule
-from tjwatch.fields import AGENT_FIELDS
-from tjwatch.names import matches
-from tjwatch.records import AGENT, Alert, Batch, Report
 
 # A rule with its threshold unpacked, since it is tried on every device at every commit.
 _Check = tuple[str, str, int, float, AlertRule]

@@ -3,9 +3,9 @@
 from collections.abc import Callable
 from typing import NamedTuple
 
+from tjwatch.common.formatting import percent, span
+from tjwatch.common.records import Alert, Report
 from tjwatch.config import AlertRule
-from tjwatch.readable import percent, span
-from tjwatch.records import Alert, Report
 
 
 class _Wording(NamedTuple):

@@ -12,7 +12,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from tjwatch import __version__
-from tjwatch.errors import InputError, StorageError
+from tjwatch.common.errors import InputError, StorageError
 
 COMMANDS = {
     "demo": "watch a simulated fleet wear out, with nothing else to install",

@@ -3,7 +3,8 @@
 import argparse
 import math
 
-from tjwatch.config.values import YEAR, parse_duration
+from tjwatch.config.values import parse_duration
+from tjwatch_models.units import YEAR
 
 
 def duration(text: str) -> float:

@@ -6,9 +6,9 @@ import os
 import time
 from typing import Any
 
+from tjwatch.common.errors import InputError, StorageError
+from tjwatch.common.formatting import printable
 from tjwatch.config import Config
-from tjwatch.errors import InputError, StorageError
-from tjwatch.readable import printable
 from tjwatch.store import lock, requests
 
 
@@ -37,17 +37,17 @@ def _login() -> str:
 def _perform_here(config: Config, request: dict[str, Any]) -> dict[str, Any]:
     # Nothing is counted, so the compiler is not worth waiting for.
     os.environ.setdefault("TJWATCH_KERNEL", "interpreted")
-    from tjwatch.publish.mqtt import MqttSink
-    from tjwatch.publish.registry import routes
-    from tjwatch.service.core import Core
+    from tjwatch.outputs.mqtt import MqttOutput
+    from tjwatch.outputs.registry import routes
+    from tjwatch.service.state import AgentState
 
-    core = Core(config)
+    state = AgentState(config)
     try:
-        core.store.outbox.routes = routes(config) | {MqttSink.name: MqttSink.kinds}
+        state.store.outbox.routes = routes(config) | {MqttOutput.name: MqttOutput.kinds}
         now = time.time()
-        answer = core.perform(request, now)
-        if "error" not in answer and core.commit(now, report=True, muted=["silent_s"]) is None:
-            raise StorageError(f"nothing was changed: {core.problem}")
+        answer = state.perform(request, now)
+        if "error" not in answer and state.commit(now, report=True, muted=["silent_s"]) is None:
+            raise StorageError(f"nothing was changed: {state.problem}")
         return answer
     finally:
-        core.close()
+        state.close()

@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import TypeVar
 
 from tjwatch.cli._durations import duration, interval
-from tjwatch.logfiles import add_dialect_flags
+from tjwatch.desk.logfiles import add_dialect_flags
 from tjwatch_sim.faults import FAULTS
 from tjwatch_sim.payloads import FORMS
 from tjwatch_sim.profiles import PROFILES

@@ -8,11 +8,11 @@ from pathlib import Path
 from typing import Any
 
 from tjwatch.cli._simulate_flags import MOST_DEVICES
-from tjwatch.cli._simulate_inputs import Input, read_mission, read_replay
-from tjwatch.errors import InputError
+from tjwatch.common.errors import InputError
+from tjwatch.desk.simulate.inputs import Input, read_mission, read_replay
 from tjwatch_sim.faults import Fault
 from tjwatch_sim.fleet import Fleet
-from tjwatch_sim.modules import FF300R12KE3, Module
+from tjwatch_sim.modules import FF300R12KE3, Datasheet
 from tjwatch_sim.payloads import FORMS
 from tjwatch_sim.profiles import PROFILES
 from tjwatch_sim.profiles.base import Profile
@@ -119,9 +119,9 @@ def _faults(args: argparse.Namespace, length_s: float) -> dict[str, Fault]:
     return faults
 
 
-def _read_module(path: Path) -> Module:
+def _read_module(path: Path) -> Datasheet:
     try:
-        return Module.from_tables(tomllib.loads(path.read_text(encoding="utf-8-sig")))
+        return Datasheet.from_tables(tomllib.loads(path.read_text(encoding="utf-8-sig")))
     except OSError as error:
         raise InputError(f"cannot read {path}: {error.strerror}") from None
     except ValueError as error:

@@ -9,8 +9,8 @@ from typing import Any
 import orjson
 from rich.cells import cell_len
 
-from tjwatch.readable import percent, printable, span
-from tjwatch.records import Report
+from tjwatch.common.formatting import percent, printable, span
+from tjwatch.common.records import Report
 
 
 def print_json(document: Any) -> None:

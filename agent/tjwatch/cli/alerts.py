@@ -5,14 +5,12 @@ import argparse
 from tjwatch.cli import add_config_flag, add_json_flag
 from tjwatch.cli._requests import add_by_flag, submit
 from tjwatch.cli._tables import date, print_json, print_table
+from tjwatch.common.errors import InputError
+from tjwatch.common.formatting import printable, span
+from tjwatch.common.names import matches
+from tjwatch.common.records import SEVERITIES, Alert
 from tjwatch.config import Config, load_config
-from tjwatch.errors import InputError
-from tjwatch.names import matches
-from tjwatch.readable import printable, span
-from tjwatch.records import Alert
 from tjwatch.store import StateReader
-
-_SEVERITIES = ("critical", "warning", "info")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -42,7 +40,7 @@ def run(args: argparse.Namespace) -> int:
 
 def _raised(config: Config) -> list[Alert]:
     with StateReader.open(config.agent.state_dir) as state:
-        return sorted(state.alerts(), key=lambda alert: _SEVERITIES.index(alert["severity"]))
+        return sorted(state.alerts(), key=lambda alert: SEVERITIES.index(alert["severity"]))
 
 
 def _list(config: Config, args: argparse.Namespace) -> int:

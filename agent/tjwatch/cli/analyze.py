@@ -15,12 +15,12 @@ from typing import Any
 from tjwatch.cli import add_json_flag
 from tjwatch.cli._durations import duration, interval
 from tjwatch.cli._tables import print_json, print_reports, worst_first
+from tjwatch.common.errors import InputError
+from tjwatch.common.formatting import printable
 from tjwatch.config import GENERIC_MODULE, Config, DeviceConfig, load_config
-from tjwatch.config.values import nearest
-from tjwatch.errors import InputError
-from tjwatch.logfiles import Selection, TjLog, add_dialect_flags, dialect_from
-from tjwatch.logfiles.cells.units import is_temperature, known_unit
-from tjwatch.readable import printable
+from tjwatch.desk.logfiles import Selection, TjLog, add_dialect_flags, dialect_from
+from tjwatch.desk.logfiles.cells.units import is_temperature, known_unit
+from tjwatch_models.spelling import nearest
 
 _PROGRESS_FROM_BYTES = 2_000_000
 
@@ -91,13 +91,13 @@ def run(args: argparse.Namespace) -> int:
         frames = iter(log)
         with _loading():
             first = next(frames)  # A file that cannot be read is refused before numba is loaded.
-            from tjwatch.kernels import load_kernels
+            from tjwatch.service.warmup import load_kernels
 
             load_kernels()
 
-            from tjwatch.analysis import cautions
-            from tjwatch.analysis.export import cycle_file
-            from tjwatch.analysis.recording import Recording
+            from tjwatch.desk.analyze import cautions
+            from tjwatch.desk.analyze.export import cycle_file
+            from tjwatch.desk.analyze.recording import Recording
 
         with cycle_file(args.cycles) if args.cycles else nullcontext() as write_cycles:
             recording = Recording(config, args.skip_start, bool(args.report), write_cycles)
@@ -108,7 +108,7 @@ def run(args: argparse.Namespace) -> int:
     notes = log.notes + cautions.counting_notes(recording, reports)
     warnings = log.warnings + cautions.counting_warnings(recording, reports)
     if args.report:
-        from tjwatch.analysis.page import analysis_page
+        from tjwatch.desk.analyze.page import analysis_page
 
         analysis_page(log, recording, worst_first(reports), notes, warnings).write(args.report)
 

@@ -10,12 +10,12 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from tjwatch.calibrate.options import TERM_NAMES, Options, Reading
 from tjwatch.cli import add_json_flag
+from tjwatch.common.errors import InputError
 from tjwatch.config import load_config
 from tjwatch.config.loading import config_path
-from tjwatch.errors import InputError
-from tjwatch.logfiles import add_dialect_flags, dialect_from
+from tjwatch.desk.calibrate.options import TERM_NAMES, Options, Reading
+from tjwatch.desk.logfiles import add_dialect_flags, dialect_from
 
 _HELD_WITHIN = {
     "swing": (-30, -0.5),
@@ -90,10 +90,10 @@ def run(args: argparse.Namespace) -> int:
     _check_combinations(args)
     if importlib.util.find_spec("scipy") is None:
         raise InputError("calibrate needs scipy: pip install scipy")
-    from tjwatch.calibrate.document import document
-    from tjwatch.calibrate.explanation import as_comments
-    from tjwatch.calibrate.result import calibrate
-    from tjwatch.calibrate.section import printable
+    from tjwatch.desk.calibrate.document import document
+    from tjwatch.desk.calibrate.explanation import as_comments
+    from tjwatch.desk.calibrate.result import calibrate
+    from tjwatch.desk.calibrate.section import printable
 
     reading = Reading(
         columns=dict(args.column),
@@ -128,7 +128,7 @@ def run(args: argparse.Namespace) -> int:
     config = load_config(args.config)
     result = calibrate(args.file, dialect_from(args), reading, options, config)
     if args.report:
-        from tjwatch.calibrate.report import write_report
+        from tjwatch.desk.calibrate.report import write_report
 
         write_report(result, args.report)
     if args.json:

@@ -6,9 +6,9 @@ import secrets
 
 from tjwatch.cli import add_json_flag
 from tjwatch.cli._tables import print_json
+from tjwatch.common.formatting import printable
 from tjwatch.config import GENERIC_MODULE, Config, load_config
 from tjwatch.config.loading import config_path
-from tjwatch.readable import printable
 from tjwatch.service.validation import check_usable
 
 Finding = tuple[str, bool, str]
@@ -31,9 +31,9 @@ def run(args: argparse.Namespace) -> int:
     if args.connect:
         import asyncio
 
-        from tjwatch.publish.registry import probe_sinks
+        from tjwatch.outputs.registry import probe_outputs
 
-        findings += [asyncio.run(_probe_broker(config)), *probe_sinks(config)]
+        findings += [asyncio.run(_probe_broker(config)), *probe_outputs(config)]
     sound, warnings = all(ok for _, ok, _ in findings), _warnings(config)
     if args.json:
         checks = [{"name": name, "ok": ok, "message": text} for name, ok, text in findings]
@@ -61,8 +61,8 @@ def _warnings(config: Config) -> list[str]:
 
 
 async def _probe_broker(config: Config) -> Finding:
-    from tjwatch.ingest.connection import Connection, Disconnected
-    from tjwatch.ingest.link import subscribe
+    from tjwatch.mqtt.connection import Connection, Disconnected
+    from tjwatch.mqtt.reconnect import subscribe
 
     # Another client id: the agent's own would take over its session and its queued messages.
     connection = Connection(

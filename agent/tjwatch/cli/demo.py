@@ -17,16 +17,16 @@ from pathlib import Path
 import aiomqtt
 from pydantic import SecretStr, ValidationError
 
-from tjwatch.cli._demo_fleet import MESSAGE_S, SPEED, agent_configuration, fleet_messages
-from tjwatch.cli._demo_screen import TOPICS, Board, introduction, screen
 from tjwatch.cli._durations import interval
+from tjwatch.common.errors import InputError
+from tjwatch.common.formatting import printable
 from tjwatch.config import InfluxConfig, load_config
-from tjwatch.config.values import DAY
-from tjwatch.errors import InputError
-from tjwatch.readable import printable
+from tjwatch.desk.simulate.demo_fleet import MESSAGE_S, SPEED, agent_configuration, fleet_messages
+from tjwatch.desk.simulate.demo_screen import TOPICS, Board, introduction, screen
+from tjwatch_models.units import DAY
 from tjwatch_sim.broker import Broker, BrokerError, embedded_broker, free_ports
+from tjwatch_sim.child_process import tethered
 from tjwatch_sim.publisher import Publisher
-from tjwatch_sim.tether import tethered
 
 _LONGEST_S = 365 * DAY
 # On a slow machine the fleet waits, so that the agent has no more than this much work queued.

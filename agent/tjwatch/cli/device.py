@@ -9,13 +9,13 @@ from typing import Any
 from tjwatch.cli import add_config_flag, add_json_flag
 from tjwatch.cli._requests import add_by_flag, submit
 from tjwatch.cli._tables import date, print_json
+from tjwatch.common.errors import InputError
+from tjwatch.common.formatting import percent, printable, span
+from tjwatch.common.names import matches
 from tjwatch.config import Config, load_config
-from tjwatch.config.values import nearest
-from tjwatch.errors import InputError
-from tjwatch.names import matches
-from tjwatch.readable import percent, printable, span
 from tjwatch.store import StateReader, transfer
 from tjwatch.store.store import MAX_EVENTS
+from tjwatch_models.spelling import nearest
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -10,16 +10,16 @@ from pydantic import TypeAdapter, ValidationError
 
 from tjwatch.cli._durations import duration
 from tjwatch.cli._tables import print_json, print_table
+from tjwatch.common.errors import InputError
+from tjwatch.common.formatting import percent, span
+from tjwatch.common.records import Report
 from tjwatch.config import InfluxConfig, load_config
 from tjwatch.config.values import DeviceFilter
-from tjwatch.errors import InputError
-from tjwatch.fleet.export import COLUMNS, write_csv
-from tjwatch.fleet.newest import FleetReader
-from tjwatch.fleet.survey import Survey, survey
-from tjwatch.publish.influxdb.query import Database
-from tjwatch.publish.sink import Undelivered
-from tjwatch.readable import percent, span
-from tjwatch.records import Report
+from tjwatch.desk.fleet.export import COLUMNS, write_csv
+from tjwatch.desk.fleet.newest import FleetReader
+from tjwatch.desk.fleet.survey import Survey, survey
+from tjwatch.outputs.influxdb.query import Database
+from tjwatch.outputs.output import Undelivered
 
 _TABLE_ROWS = 50
 _TABLE_FIELDS = (

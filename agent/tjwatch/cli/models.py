@@ -8,12 +8,12 @@ from typing import Any
 
 from tjwatch.cli import add_json_flag
 from tjwatch.cli._tables import print_json, print_table
+from tjwatch.common.errors import InputError
+from tjwatch.common.formatting import printable
 from tjwatch.config import load_config
 from tjwatch.config.modules import build_modules
-from tjwatch.errors import InputError
-from tjwatch.readable import printable
 from tjwatch_models.lifetime import MODELS, LifetimeModel, lifetime_model
-from tjwatch_models.lifetime.parameters import suggestion
+from tjwatch_models.spelling import suggestion
 
 Entry = dict[str, Any]
 

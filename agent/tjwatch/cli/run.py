@@ -30,39 +30,41 @@ def run(args: argparse.Namespace) -> int:
 
     import asyncio
 
-    from tjwatch.kernels import load_kernels
+    from tjwatch.service.warmup import load_kernels
 
     load_kernels()
 
     from tjwatch.service.agent import Agent
-    from tjwatch.service.core import Core
+    from tjwatch.service.state import AgentState
     from tjwatch.store.schema import STORAGE_ERRORS
     from tjwatch_models.compiler import COMPILED
 
     async def serve() -> None:
-        await Agent(core, lambda: load_config(args.config)).run()
+        await Agent(state, lambda: load_config(args.config)).run()
 
-    core = Core(config)
+    state = AgentState(config)
     try:
         gc.freeze()  # Else each full collection walks through all of numba, with messages waiting.
         kernels = "compiled" if COMPILED else "interpreted"
-        log.info("%d devices in %s, %s kernels", len(core.monitor.devices), core.state_dir, kernels)
+        log.info(
+            "%d devices in %s, %s kernels", len(state.monitor.devices), state.state_dir, kernels
+        )
         try:
             asyncio.run(serve())
         except ExceptionGroup:
             log.critical("a task died, so the agent stops", exc_info=True)
             return 1
-        if core.problem is not None:
+        if state.problem is not None:
             log.error("stopped with samples that are not stored; the broker will send them again")
             return 1
         try:
-            core.back_up()
+            state.back_up()
         except STORAGE_ERRORS as error:
             log.error("cannot make a backup: %s", error)
         log.info("stopped")
         return 0
     finally:
-        core.close()
+        state.close()
 
 
 def _start_log(level: str) -> None:

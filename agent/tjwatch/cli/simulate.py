@@ -15,10 +15,10 @@ import aiomqtt
 from tjwatch.cli._simulate_flags import add_flags
 from tjwatch.cli._simulate_fleet import build_fleet
 from tjwatch.cli._tables import date
+from tjwatch.common.errors import InputError
+from tjwatch.common.formatting import printable, span
 from tjwatch.config import MqttConfig, load_config
-from tjwatch.errors import InputError
-from tjwatch.logfiles.remarks import counted
-from tjwatch.readable import printable, span
+from tjwatch.desk.logfiles.remarks import counted
 from tjwatch_sim import csvfile
 from tjwatch_sim.fleet import Fleet
 from tjwatch_sim.payloads import FORMS, Encoding, Message, messages

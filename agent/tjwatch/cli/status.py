@@ -6,9 +6,9 @@ from typing import Any
 
 from tjwatch.cli import add_json_flag
 from tjwatch.cli._tables import date, print_json, print_reports, print_table
+from tjwatch.common.formatting import percent, printable, span
+from tjwatch.common.names import matches
 from tjwatch.config import load_config
-from tjwatch.names import matches
-from tjwatch.readable import percent, printable, span
 from tjwatch.store import StateReader, lock
 
 _EVENTS = 5

@@ -4,8 +4,9 @@ from typing import Any, Literal, Self
 
 from pydantic import field_validator, model_validator
 
-from tjwatch.config.values import DeviceFilter, Duration, Name, Number, Section, nearest
-from tjwatch.fields import AGENT_FIELDS, DEVICE_FIELDS
+from tjwatch.common.fields import AGENT_FIELDS, DEVICE_FIELDS
+from tjwatch.config.values import DeviceFilter, Duration, Name, Number, Section
+from tjwatch_models.spelling import nearest
 
 DEFAULT_HYSTERESIS = 0.05
 

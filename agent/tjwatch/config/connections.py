@@ -8,8 +8,9 @@ from urllib.parse import urlsplit
 
 from pydantic import Field, SecretStr, field_validator, model_validator
 
-from tjwatch.config.values import DAY, PositiveDuration, Section, TopicFilter, Whole
-from tjwatch.errors import InputError
+from tjwatch.common.errors import InputError
+from tjwatch.config.values import PositiveDuration, Section, TopicFilter, Whole
+from tjwatch_models.units import DAY
 
 
 def _read_secret(key: str, value: SecretStr | None, file: Path | None) -> str | None:

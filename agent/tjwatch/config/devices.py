@@ -5,7 +5,6 @@ from typing import Literal, Self
 from pydantic import Field, model_validator
 
 from tjwatch.config.values import (
-    DAY,
     DeviceFilter,
     Duration,
     Number,
@@ -13,6 +12,7 @@ from tjwatch.config.values import (
     Section,
     TimeUnit,
 )
+from tjwatch_models.units import DAY
 
 GENERIC_MODULE = "generic"
 

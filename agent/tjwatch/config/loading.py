@@ -7,8 +7,8 @@ from typing import Any
 
 from pydantic import ValidationError
 
+from tjwatch.common.errors import InputError
 from tjwatch.config.root import Config
-from tjwatch.errors import InputError
 
 SYSTEM_FILE = Path("/etc/tjwatch/tjwatch.toml")
 _PREFIX = "TJWATCH_"

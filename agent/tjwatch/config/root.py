@@ -7,6 +7,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
+from tjwatch.common.names import matches
 from tjwatch.config.alerts import DEFAULT_RULES, AlertRule, over_default
 from tjwatch.config.connections import (
     AlertmanagerConfig,
@@ -17,19 +18,9 @@ from tjwatch.config.connections import (
 )
 from tjwatch.config.devices import GENERIC_MODULE, DeviceConfig
 from tjwatch.config.sources import SourceConfig
-from tjwatch.config.values import (
-    DAY,
-    HOUR,
-    YEAR,
-    Duration,
-    Name,
-    Number,
-    PositiveDuration,
-    Section,
-    Whole,
-    nearest,
-)
-from tjwatch.names import matches
+from tjwatch.config.values import Duration, Name, Number, PositiveDuration, Section, Whole
+from tjwatch_models.spelling import nearest
+from tjwatch_models.units import DAY, HOUR, YEAR
 
 
 class AgentConfig(Section):

@@ -5,8 +5,8 @@ from typing import Literal, Self
 
 from pydantic import model_validator
 
+from tjwatch.common.names import device_fault, filter_fault
 from tjwatch.config.values import Number, Section, TimeUnit
-from tjwatch.names import device_fault, filter_fault
 
 PLACEHOLDER = re.compile(r"\{(\w+)\}")
 

@@ -1,17 +1,14 @@
 """The kinds of value that several sections share."""
 
-import difflib
 import re
-from collections.abc import Iterable
 from typing import Annotated, Any, Literal
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, model_validator
 
-from tjwatch.names import filter_fault, name_fault
+from tjwatch.common.names import filter_fault, name_fault
+from tjwatch_models.spelling import nearest
+from tjwatch_models.units import DAY, HOUR, YEAR
 
-HOUR = 3600.0
-DAY = 24 * HOUR
-YEAR = 365.25 * DAY
 _SECONDS = {"ms": 1e-3, "s": 1.0, "m": 60.0, "min": 60.0, "h": HOUR, "d": DAY, "y": YEAR}
 _DURATION = re.compile(r"\s*(\d{1,12}(?:\.\d+)?)\s*(ms|s|min|m|h|d|y)\s*")
 
@@ -24,10 +21,6 @@ def parse_duration(text: object) -> float:
             f'{text!r} is not a duration; write it like "200ms", "10s", "5m", "12h", "30d" or "10y"'
         )
     return float(found[1]) * _SECONDS[found[2]]
-
-
-def nearest(word: str, choices: Iterable[str]) -> str:
-    return difflib.get_close_matches(word, list(choices), n=1, cutoff=0)[0]
 
 
 def _name(name: str) -> str:

@@ -1,20 +1,21 @@
 """One switch: its samples go through the clock and the screen to its wear."""
 
 from collections import Counter
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from tjwatch.common.frame import TICKS_PER_SECOND, Frame
 from tjwatch.config import DeviceConfig, ForecastConfig
-from tjwatch.config.values import HOUR, YEAR
-from tjwatch.frame import Frame
-from tjwatch.monitor.clock import CLOCK_SET, Clock
+from tjwatch.monitor.drops import HARMLESS, DropCounts, RecentShare
 from tjwatch.monitor.screening import Screen
-from tjwatch.monitor.screening.kernels import first_break
-from tjwatch.monitor.stretch import SAME_TIME
-from tjwatch.monitor.tally import HARMLESS, RecentShare, Tally
-from tjwatch.monitor.ticks import LATEST_TIME, TICKS_PER_SECOND, ticks_per_second
+from tjwatch.monitor.timeline.ordering import CLOCK_SET, Timeline
+from tjwatch.monitor.timeline.segment import SAME_TIME
+from tjwatch.monitor.timeline.units import LATEST_TIME, ticks_per_second
 from tjwatch.monitor.wear import Wear
+from tjwatch_models.arrays import Floats
+from tjwatch_models.kernels.screening import first_break
+from tjwatch_models.units import HOUR, YEAR
 
 _MAX_WAITING = 1024
 _LONGEST_WAITING_S = 30.0  # The clock takes at most one landmark from a frame.
@@ -26,10 +27,10 @@ class Device:
     name: str
     settings: DeviceConfig
     forecast: ForecastConfig
-    tally: Tally
+    tally: DropCounts
     wear: Wear
     screen: Screen
-    clock: Clock = field(default_factory=Clock)
+    clock: Timeline = field(default_factory=Timeline)
     ticks: float = 1.0
     replacements: int = 0
     dropped: Counter[str] = field(default_factory=Counter)
@@ -60,9 +61,9 @@ class Device:
             self.ticks = ticks
         return ticks
 
-    def take_sample(self, tj: float, time: float, now: float) -> None:
+    def take_sample(self, tj: float, stamp: float, now: float) -> None:
         """Like `take`. Single samples that follow on wait, to be counted as one frame."""
-        waiting = self._waiting_time
+        time, waiting = stamp / self.ticks_per_second(stamp, now), self._waiting_time
         if waiting:
             has_room = len(waiting) < _MAX_WAITING and time - waiting[0] < _LONGEST_WAITING_S
             follows = has_room and SAME_TIME < time - waiting[-1] <= 1.0
@@ -78,6 +79,9 @@ class Device:
     def take(self, frame: Frame, now: float | None) -> None:
         self.flush()
         self._now = now
+        if frame.stamps is not None:
+            ticks = self.ticks_per_second(_typical(frame.stamps), now or 0.0)
+            frame = replace(frame, time=frame.time + frame.stamps / ticks, stamps=None)
         if not frame.stamped:
             frame = self.clock.stamp(frame, now or 0.0)
         if first_break(frame.time, 0, SAME_TIME, YEAR) < len(frame):
@@ -185,3 +189,10 @@ class Device:
     def has_record(self) -> bool:
         """A name that only ever came with rejected samples gets no report of zero damage."""
         return bool(self.screen["samples"] or self.replacements)
+
+
+def _typical(stamps: Floats | float) -> float:
+    """The median gives the unit, so that one wild timestamp costs only its own sample."""
+    if isinstance(stamps, float):
+        return stamps
+    return float(np.partition(stamps, len(stamps) // 2)[len(stamps) // 2])

@@ -2,17 +2,17 @@
 
 from dataclasses import dataclass
 
-from tjwatch.config.values import HOUR
 from tjwatch_models import WearTracker
+from tjwatch_models.forecast.prognosis import Ageing, Scatter
 from tjwatch_models.lifetime import LifetimeModel
-from tjwatch_models.prognosis import Ageing, Scatter
+from tjwatch_models.units import HOUR
 
 CHECKPOINTS = 10
 """The recent rate is taken over its window and up to a tenth more."""
 
 
 @dataclass(frozen=True, slots=True)
-class Standing:
+class WearSummary:
     """Sums include prior wear. Rates are per observed hour, and do not."""
 
     ageing: Ageing
@@ -42,14 +42,14 @@ class Mechanism:
         while self.checkpoints[1][0] <= observed_s - window_s:
             del self.checkpoints[0]
 
-    def reprice(self, model: LifetimeModel) -> None:
+    def recompute(self, model: LifetimeModel) -> None:
         before = self.tracker.damage
         self.model, self.tracker = model, self.tracker.repriced(model)
         # The histogram has no dates, so the past keeps its shape and takes the new scale.
         scale = self.tracker.damage / before if before else 0.0
         self.checkpoints = [[observed, damage * scale] for observed, damage in self.checkpoints]
 
-    def standing(self, observed_s: float, prior_damage: float, prior_hours: float) -> Standing:
+    def summary(self, observed_s: float, prior_damage: float, prior_hours: float) -> WearSummary:
         sums, model = self.tracker.summary(), self.model
         hours = (observed_s - self.since_s) / HOUR
         per_hour = 1 / hours if hours > 0 else 0.0
@@ -60,7 +60,7 @@ class Mechanism:
         scatter = Scatter.from_sums(
             sums.damage, sums.damage_by_probability, model.probabilities
         ) or Scatter.weibull(model.failure_probability, model.weibull_shape)
-        return Standing(
+        return WearSummary(
             Ageing(damage, sums.damage * per_hour, scatter),
             cycles=sums.cycles,
             prior=prior_damage + sums.damage * prior_hours * per_hour,

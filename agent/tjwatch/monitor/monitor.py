@@ -7,21 +7,21 @@ from typing import Any
 
 import numpy as np
 
+from tjwatch.common.frame import BadMessage, Decoded, Frame, Rejection, Sample
+from tjwatch.common.names import device_fault
+from tjwatch.common.records import Parts, Report
 from tjwatch.config import Config
 from tjwatch.config.modules import build_modules
-from tjwatch.frame import Frame, Refusal
 from tjwatch.monitor import saving
 from tjwatch.monitor.device import Device
-from tjwatch.monitor.report import intake_fields, outlook
+from tjwatch.monitor.drops import DropCounts
+from tjwatch.monitor.report import forecast_for, intake_fields
 from tjwatch.monitor.screening import Screen
-from tjwatch.monitor.tally import Tally
 from tjwatch.monitor.wear import CASE, POWER, Wear
-from tjwatch.names import device_fault
-from tjwatch.records import Parts, Report
 
 
 class Monitor:
-    """Counts frames. A `Bookkeeper` turns what changed into batches for the store.
+    """Counts frames. A `ChangeCollector` turns what changed into batches for the store.
 
     `on_cycles(device, cycles)` is called with the junction's cycles as they close.
     """
@@ -29,7 +29,7 @@ class Monitor:
     def __init__(self, config: Config, on_cycles: Callable[[str, Any], None] | None = None) -> None:
         self.config = config
         self.devices: dict[str, Device] = {}
-        self.tally = Tally()
+        self.tally = DropCounts()
         self.touched: set[Device] = set()
         """Devices that changed since they were last collected."""
         self.repriced: set[str] = set()
@@ -43,9 +43,24 @@ class Monitor:
         """Count a frame that arrived at the gateway's time `now`, or that was recorded if None."""
         arrays = frame.arrays()
         if any(len(array) != len(frame) for array in arrays.values()):
-            raise Refusal("unequal_lengths", "the arrays of a frame differ in length")
+            raise BadMessage("unequal_lengths", "the arrays of a frame differ in length")
         floats: dict[str, Any] = {k: np.ascontiguousarray(v, np.float64) for k, v in arrays.items()}
         self.device(frame.device).take(replace(frame, **floats), now)
+
+    def accept(self, decoded: Decoded, now: float) -> Rejection | None:
+        """Count what an input decoded, which arrived at `now`. Returns why not, if it was not."""
+        try:
+            if isinstance(decoded, Sample):
+                self.device(decoded.device).take_sample(decoded.tj, decoded.stamp, now)
+                return None
+            if isinstance(decoded, Frame):
+                self.device(decoded.device).take(decoded, now)
+                return None
+        except BadMessage as fault:
+            decoded = Rejection(fault.reason, f"{str(decoded.device)[:200]}: {fault}", None)
+        if decoded.device in self.devices:
+            self.device(decoded.device).note_drop(decoded.reason, 1)
+        return decoded
 
     def device(self, name: str) -> Device:
         """The device that is about to change, which is added if it is new."""
@@ -68,7 +83,7 @@ class Monitor:
         devices = [self.devices[name] for name in sorted(self.devices)]
         for device in devices:
             device.flush()
-        return [outlook(d).fields | intake_fields(d, now) for d in devices if d.has_record]
+        return [forecast_for(d).fields | intake_fields(d, now) for d in devices if d.has_record]
 
     def revive(self, name: str, parts: Parts) -> Device:
         """A stored device, priced again if its module has changed since. See `install`."""
@@ -76,7 +91,7 @@ class Monitor:
         module = self._modules[settings.module]
         device = saving.restore(name, parts, settings, module, self.config.forecast, self.tally)
         self._apply_configuration(device)
-        outlook(device)  # A record that cannot be reported must fail now, not at every commit.
+        forecast_for(device)  # A record that cannot be reported must fail now, not at every commit.
         return device
 
     def replace_module(self, name: str) -> Device:
@@ -113,10 +128,10 @@ class Monitor:
     def check_room(self, names: list[str]) -> None:
         for name in names:
             if fault := device_fault(name):
-                raise Refusal("bad_name", fault)
+                raise BadMessage("bad_name", fault)
         total = len(self.devices) + sum(name not in self.devices for name in names)
         if total > (limit := self.config.limits.max_devices):
-            raise Refusal("too_many_devices", f"limits.max_devices is {limit}")
+            raise BadMessage("too_many_devices", f"limits.max_devices is {limit}")
 
     def install(self, device: Device) -> None:
         self.remove(device.name)
@@ -156,7 +171,7 @@ class Monitor:
             mechanism = wear.mechanisms.get(name)
             if mechanism is not None and mechanism.model != model:
                 before, old = mechanism.tracker.damage, mechanism.model
-                mechanism.reprice(model)
+                mechanism.recompute(model)
                 self.repriced.add(device.name)
                 device.notices[f"{name}_repriced"] = (
                     f"its history was priced again, from {old.name} {old.parameters} to "

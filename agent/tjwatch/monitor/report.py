@@ -3,32 +3,32 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
+from tjwatch.common.records import Report
 from tjwatch.config import GENERIC_MODULE, ForecastConfig
-from tjwatch.config.values import HOUR, YEAR
 from tjwatch.monitor.device import Device
-from tjwatch.monitor.tally import rejected
+from tjwatch.monitor.drops import rejected
 from tjwatch.monitor.wear import CASE, POWER
-from tjwatch.records import Report
-from tjwatch_models import prognosis
-from tjwatch_models.prognosis import Ageing, hours_until
+from tjwatch_models.forecast import prognosis
+from tjwatch_models.forecast.prognosis import Ageing, hours_until
+from tjwatch_models.units import HOUR, YEAR
 
 _CLOCK_FAULT_S = HOUR
 
 
 @dataclass(frozen=True, slots=True)
-class Outlook:
+class Forecast:
     """The part of a report that only new samples change."""
 
     fields: Report
     ageings: list[Ageing]
 
 
-def outlook(device: Device) -> Outlook:
+def forecast_for(device: Device) -> Forecast:
     screen, wear = device.screen.save(), device.wear
     observed_s, cap_h = screen["observed_s"], device.forecast.max_life / HOUR
-    standings = wear.standings(observed_s, device.forecast.learning)
-    power = standings[POWER]
-    ageings = [each.ageing for each in standings.values()]
+    summaries = wear.summaries(observed_s, device.forecast.learning)
+    power = summaries[POWER]
+    ageings = [each.ageing for each in summaries.values()]
     # Past end of life both have 0 h left, and the one further past it ended first.
     remaining_h, _, mechanism = min(
         (
@@ -36,9 +36,9 @@ def outlook(device: Device) -> Outlook:
             -each.ageing.damage,
             name,
         )
-        for name, each in standings.items()
+        for name, each in summaries.items()
     )
-    first = standings[mechanism]
+    first = summaries[mechanism]
     span_s = screen["last_time"] - screen["first_time"]
     fields: Report = {
         "device": device.name,
@@ -51,11 +51,11 @@ def outlook(device: Device) -> Outlook:
         "remaining_life_h": min(remaining_h, cap_h),
         "remaining_life_recent_h": min(
             hours_until(1, each.ageing.damage, each.recent_rate, cap_h)
-            for each in standings.values()
+            for each in summaries.values()
         ),
         "remaining_life_conservative_h": min(
             hours_until(1, each.conservative, each.conservative_rate, cap_h)
-            for each in standings.values()
+            for each in summaries.values()
         ),
         **_series_fields(ageings, cap_h),
         "recent_rate_ratio": _ratio(first.recent_rate, first.ageing.rate_per_h, 1.0),
@@ -72,12 +72,12 @@ def outlook(device: Device) -> Outlook:
     }
     if screen["samples"]:
         fields["tj"] = screen["last_tj"]
-    if case := standings.get(CASE):
+    if case := summaries.get(CASE):
         fields |= {"damage_case": case.ageing.damage, "cycles_case": float(case.cycles)}
     for indicator, drift in wear.drifts.items():
         if (change := drift.change) is not None:
             fields[f"{indicator}_drift"] = change
-    return Outlook(fields, ageings)
+    return Forecast(fields, ageings)
 
 
 def intake_fields(device: Device, now: float | None) -> Report:
@@ -103,7 +103,7 @@ def intake_fields(device: Device, now: float | None) -> Report:
 
 
 def converter_report(
-    converter: str, switches: Mapping[str, Outlook], forecast: ForecastConfig
+    converter: str, switches: Mapping[str, Forecast], forecast: ForecastConfig
 ) -> Report:
     """The switches as a series system: the converter fails with the first of them."""
     reports = [switch.fields for switch in switches.values()]

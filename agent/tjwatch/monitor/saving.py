@@ -10,17 +10,17 @@ from typing import Any
 
 import orjson
 
+from tjwatch.common.records import Parts
 from tjwatch.config import DeviceConfig, ForecastConfig
-from tjwatch.config.modules import Module
-from tjwatch.monitor.clock import Clock
+from tjwatch.config.modules import ModuleType
 from tjwatch.monitor.device import Device
+from tjwatch.monitor.drops import DropCounts, RecentShare
 from tjwatch.monitor.mechanism import Mechanism
 from tjwatch.monitor.screening import Screen
-from tjwatch.monitor.tally import RecentShare, Tally
+from tjwatch.monitor.timeline.ordering import Timeline
 from tjwatch.monitor.wear import Wear
-from tjwatch.records import Parts
 from tjwatch_models import WearTracker, lifetime_model
-from tjwatch_models.drift import Drift
+from tjwatch_models.forecast.drift import Drift
 from tjwatch_models.lifetime import LifetimeModel
 
 
@@ -66,7 +66,7 @@ def _stored_model(description: bytes) -> LifetimeModel:
     return lifetime_model(stored["model"], **stored["parameters"])
 
 
-def restore_wear(parts: Parts, module: Module, gate_k: float) -> Wear:
+def restore_wear(parts: Parts, module: ModuleType, gate_k: float) -> Wear:
     """Under the models that it was stored with. A cells part is a list: the whole, then changes."""
     ledger: dict[str, Any] = parts["ledger"]
     mechanisms = {}
@@ -97,9 +97,9 @@ def restore(
     name: str,
     parts: Parts,
     settings: DeviceConfig,
-    module: Module,
+    module: ModuleType,
     forecast: ForecastConfig,
-    tally: Tally,
+    tally: DropCounts,
 ) -> Device:
     ledger = parts["ledger"]
     return Device(
@@ -109,7 +109,7 @@ def restore(
         tally,
         restore_wear(parts, module, settings.gate_k),
         Screen(settings, parts["progress"]),
-        Clock.restore(name, parts["clock"], parts["progress"]),
+        Timeline.restore(name, parts["clock"], parts["progress"]),
         ticks=ledger["ticks"],
         replacements=ledger["replacements"],
         dropped=Counter(parts["dropped"]["counts"]),

@@ -5,12 +5,13 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from tjwatch.common.frame import Frame
 from tjwatch.config import DeviceConfig
-from tjwatch.config.modules import Module
-from tjwatch.frame import Floats, Frame
-from tjwatch.monitor.mechanism import CHECKPOINTS, Mechanism, Standing
+from tjwatch.config.modules import ModuleType
+from tjwatch.monitor.mechanism import CHECKPOINTS, Mechanism, WearSummary
 from tjwatch.monitor.screening import Screen
-from tjwatch_models.drift import READINGS, Drift
+from tjwatch_models.arrays import Floats
+from tjwatch_models.forecast.drift import READINGS, Drift
 
 POWER, CASE = "power_cycling", "thermal_cycling"
 _MAX_RIPPLE_K = 200.0
@@ -21,7 +22,7 @@ Drop = Callable[[str, int], None]
 
 @dataclass(slots=True)
 class Wear:
-    module: Module
+    module: ModuleType
     gate_k: float
     mechanisms: dict[str, Mechanism]
     drifts: dict[str, Drift] = field(default_factory=dict)
@@ -31,7 +32,7 @@ class Wear:
     """The observed time at the newest case temperature, so a lost sensor keeps its rate."""
 
     @classmethod
-    def begin(cls, module: Module, settings: DeviceConfig) -> "Wear":
+    def begin(cls, module: ModuleType, settings: DeviceConfig) -> "Wear":
         gate = settings.gate_k
         return cls(module, gate, {POWER: Mechanism.begin(module.model, gate, 0.0)})
 
@@ -74,15 +75,15 @@ class Wear:
         for mechanism in self.mechanisms.values():
             mechanism.checkpoint(observed_s, window_s)
 
-    def standings(self, observed_s: float, learning_s: float) -> dict[str, Standing]:
-        power = self.mechanisms[POWER].standing(observed_s, self.prior_damage, self.prior_hours)
+    def summaries(self, observed_s: float, learning_s: float) -> dict[str, WearSummary]:
+        power = self.mechanisms[POWER].summary(observed_s, self.prior_damage, self.prior_hours)
         if CASE not in self.mechanisms:
             return {POWER: power}
         # A sensor that comes later has no learning time of its own, and the rate of its first
         # minutes must not be taken for the long run.
         mechanism = self.mechanisms[CASE]
         until_s = max(self.case_until_s, mechanism.since_s + min(observed_s, learning_s))
-        case = mechanism.standing(until_s, 0.0, self.prior_hours)
+        case = mechanism.summary(until_s, 0.0, self.prior_hours)
         return {POWER: power, CASE: case}
 
 

@@ -1,1 +1,1 @@
-"""The running agent: it joins the broker, the monitor, the store and the sinks."""
+"""The running agent: it joins the broker, the monitor, the store and the outputs."""

@@ -8,11 +8,11 @@ from collections import deque
 from collections.abc import Callable
 from contextlib import suppress
 
-from tjwatch.records import Batch, Report
-from tjwatch.service.core import Core
-from tjwatch.service.logbook import Logbook
+from tjwatch.common.records import Batch, Report
+from tjwatch.service.commit_log import CommitLog
 from tjwatch.service.notify import notify
 from tjwatch.service.session import Session
+from tjwatch.service.state import AgentState
 
 log = logging.getLogger(__name__)
 
@@ -28,13 +28,18 @@ class Committer:
 
     def __init__(
         self,
-        core: Core,
+        state: AgentState,
         session: Session,
         health: Callable[[], Report],
         committed: Callable[[Batch | None], None],
     ) -> None:
-        self._core, self._session, self._health, self._committed = core, session, health, committed
-        self._logbook = Logbook(core.monitor.tally, core.health.rejected_messages)
+        self._state, self._session, self._health, self._committed = (
+            state,
+            session,
+            health,
+            committed,
+        )
+        self._commit_log = CommitLog(state.monitor.tally, state.health.rejected_messages)
         self._started = time.monotonic()
         self._clock_offset = time.time() - self._started
         self._acknowledge: Callable[[], None] = lambda: None
@@ -54,7 +59,7 @@ class Committer:
             if now >= polled_at + _POLL_S:
                 polled_at = now
                 self._follow_clock()
-                answered = self._core.serve_request(time.time())
+                answered = self._state.serve_request(time.time())
             asked = self._session.report_wanted or answered
             if asked or now >= min(self._due(), self._report_at):
                 self._commit_and_schedule(now, asked)
@@ -68,21 +73,21 @@ class Committer:
                     await self._woken.wait()
 
     def commit(self, *, report: bool) -> None:
-        core, session = self._core, self._session
+        state, session = self._state, self._session
         session.report_wanted = False
         self._follow_clock()
         while True:
-            was_behind = core.is_behind
+            was_behind = state.is_behind
             if not was_behind:
                 self._acknowledge = self._acknowledger()
-            batch = core.commit(
+            batch = state.commit(
                 time.time(), report=report, muted=self._muted(), health=self._health
             )
             self._committed(batch)
             if batch is None:
                 return
             self._acknowledge()
-            self._logbook.write(batch)
+            self._commit_log.write(batch)
             if not was_behind:
                 session.pacer.acknowledged(time.monotonic())
                 return
@@ -96,12 +101,12 @@ class Committer:
         return lambda: connection.acknowledge(count)
 
     def _due(self) -> float:
-        if self._core.problem is not None:
+        if self._state.problem is not None:
             return self._commit_at
         return min(self._commit_at, self._session.pacer.deadline)
 
     def _commit_and_schedule(self, now: float, report_is_asked: bool) -> None:
-        agent = self._core.monitor.config.agent
+        agent = self._state.monitor.config.agent
         # A report that is nearly due shares this commit, rather than needing its own.
         nearly = now + min(agent.commit_interval, agent.report_interval) / 2
         self.commit(report=report_is_asked or nearly >= self._report_at)
@@ -115,12 +120,12 @@ class Committer:
         rested_at = now + 2 * self._durations[-1]
         self._commit_at = max(now + agent.commit_interval - lead, rested_at)
         self._report_at = max(self._report_at, rested_at)
-        if self._core.problem is not None:
+        if self._state.problem is not None:
             self._commit_at = min(self._commit_at, now + _RETRY_S)
 
     def _muted(self) -> list[str]:
         now, since = time.monotonic(), self._session.listening_since
-        hears = since is not None and now - since > _GRACE_S and self._core.problem is None
+        hears = since is not None and now - since > _GRACE_S and self._state.problem is None
         muted = [] if hears else ["silent_s"]
         return (
             muted if now - self._started > _GRACE_S else [*muted, "outbox_age_s", "broker_down_s"]
@@ -134,7 +139,7 @@ class Committer:
         if abs(step) > _CLOCK_STEP_S:
             message = f"the gateway's clock stepped by {step:+.0f} s"
             log.warning("%s", message)
-            self._core.note("gateway_clock_step", message)
-            self._core.monitor.shift_clock(step, now)
-            self._core.alerts.shift_clock(step)
-            self._core.health.shift_clock(step, now)
+            self._state.note("gateway_clock_step", message)
+            self._state.monitor.shift_clock(step, now)
+            self._state.alerts.shift_clock(step)
+            self._state.health.shift_clock(step, now)

@@ -6,15 +6,15 @@ import numpy as np
 
 from tjwatch.monitor.device import Device
 from tjwatch.monitor.wear import POWER
-from tjwatch.service.core import Core
+from tjwatch.service.state import AgentState
 
 _SWING_STEP_K = 5.0
 
 
-def device_detail(core: Core, name: str) -> dict[str, Any] | None:
-    if (report := core.books.reports.get(name)) is None:
+def device_detail(state: AgentState, name: str) -> dict[str, Any] | None:
+    if (report := state.changes.reports.get(name)) is None:
         return None
-    device, stored = core.monitor.devices[name], core.store.reader
+    device, stored = state.monitor.devices[name], state.store.reader
     device.flush()
     model = device.wear.mechanisms[POWER].model
     trace = device.screen.trace()
@@ -22,7 +22,7 @@ def device_detail(core: Core, name: str) -> dict[str, Any] | None:
     shift = device.clock.newest_time() - device.screen["last_time"]
     return {
         "report": report,
-        "alerts": [alert for alert in core.alerts.active() if alert["device"] == name],
+        "alerts": [alert for alert in state.alerts.active() if alert["device"] == name],
         "events": stored.events(50, name),
         "trace": [[time + shift, low, high] for time, low, high in trace],
         "history": [point._asdict() for point in stored.history(name)],

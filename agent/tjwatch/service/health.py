@@ -5,9 +5,9 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from tjwatch import __version__
-from tjwatch.config.values import DAY
-from tjwatch.monitor.tally import RecentShare, Tally, rejected
-from tjwatch.records import Report
+from tjwatch.common.records import Report
+from tjwatch.monitor.drops import DropCounts, RecentShare, rejected
+from tjwatch_models.units import DAY
 
 _SESSION_LOST_S = DAY
 _STATE_RESTORED_S = 7 * DAY
@@ -18,7 +18,7 @@ class Health:
     messages: int = 0
     commits: int = 0
     connections: int = 0
-    rejected_messages: Tally = field(default_factory=Tally)
+    rejected_messages: DropCounts = field(default_factory=DropCounts)
     recent_share: RecentShare = field(default_factory=RecentShare)
     # These outlast a restart, so that their alerts neither clear nor come again.
     broker_down_since: float | None = None
@@ -37,11 +37,11 @@ class Health:
         agent: str,
         uptime_s: float,
         devices: int,
-        samples: Tally,
+        samples: DropCounts,
         outbox: dict[str, Any],
         problems: dict[str, str],
     ) -> Report:
-        """`problems` says what is wrong with `broker`, `storage`, `web` or a sink, by that name."""
+        """`problems` has what is wrong, under `broker`, `storage`, `web` or an output's name."""
         reasons = Counter(rejected(samples.dropped)) + self.rejected_messages.dropped
         return {
             "status": "up",

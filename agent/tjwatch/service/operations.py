@@ -3,13 +3,13 @@
 from typing import Any
 
 from tjwatch.alerts import AlertBoard
-from tjwatch.errors import InputError
-from tjwatch.frame import Refusal
+from tjwatch.common.errors import InputError
+from tjwatch.common.formatting import percent
+from tjwatch.common.frame import BadMessage
+from tjwatch.common.records import AGENT, Batch, HistoryPoint, event
 from tjwatch.monitor import Monitor, saving
-from tjwatch.monitor.bookkeeper import Bookkeeper
-from tjwatch.monitor.report import intake_fields, outlook
-from tjwatch.readable import percent
-from tjwatch.records import AGENT, Batch, HistoryPoint, event
+from tjwatch.monitor.report import forecast_for, intake_fields
+from tjwatch.service.changes import ChangeCollector
 from tjwatch.store import StateReader
 from tjwatch.store.transfer import decode_parts, encode_parts
 
@@ -20,13 +20,13 @@ class Operations:
     def __init__(
         self,
         monitor: Monitor,
-        books: Bookkeeper,
+        changes: ChangeCollector,
         alerts: AlertBoard,
         stored: StateReader,
         batch: Batch,
         now: float,
     ) -> None:
-        self._monitor, self._books, self._alerts = monitor, books, alerts
+        self._monitor, self._changes, self._alerts = monitor, changes, alerts
         self._stored, self._batch, self._now = stored, batch, now
 
     def perform(self, request: dict[str, Any]) -> Answer:
@@ -59,7 +59,7 @@ class Operations:
 
     def _remove(self, request: dict[str, Any]) -> str:
         message = self._close(request["device"], "removed", request)
-        self._books.remove(request["device"], self._batch)
+        self._changes.remove(request["device"], self._batch)
         return f"{message}; new samples under this name would start a new one"
 
     def _import(self, request: dict[str, Any]) -> str:
@@ -75,7 +75,7 @@ class Operations:
         try:
             monitor.check_room(names)
             devices = [monitor.revive(r["device"], decode_parts(r["parts"])) for r in records]
-        except (Refusal, ValueError, LookupError, TypeError) as error:
+        except (BadMessage, ValueError, LookupError, TypeError) as error:
             raise InputError(f"nothing was imported: {error}") from None
         for name in taken:
             self._close(name, "overwritten", request)
@@ -83,7 +83,7 @@ class Operations:
             monitor.install(device)
             device.doubt_silence()
             device.notices["imported"] = f"its record was imported by {request['by']}"
-            self._books.start_over(device.name)
+            self._changes.start_over(device.name)
             self._batch.restarted.append(device.name)
             self._batch.history += [(device.name, HistoryPoint(*p)) for p in record["history"]]
         kept = self._stored.closed_records()
@@ -95,7 +95,7 @@ class Operations:
         if device is None:
             raise InputError(f"there is no device {name}; `tjwatch status` lists them")
         device.flush()
-        report = outlook(device).fields | intake_fields(device, self._now)
+        report = forecast_for(device).fields | intake_fields(device, self._now)
         self._batch.closed.append(
             {
                 "device": name,
@@ -112,5 +112,5 @@ class Operations:
         self._batch.events.append(event(self._now, reason, message, name))
         self._batch.restarted.append(name)
         self._alerts.clear_all(name, self._now, f"the module was {reason}")
-        self._books.start_over(name)
+        self._changes.start_over(name)
         return f"{message}, and its record is kept"

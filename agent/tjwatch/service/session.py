@@ -4,43 +4,43 @@ import logging
 import time
 from collections.abc import Callable
 
-from tjwatch.ingest.connection import Connection
-from tjwatch.ingest.intake import Intake
-from tjwatch.ingest.pacing import Pacer
-from tjwatch.ingest.packets import Message
-from tjwatch.publish.mqtt import MqttSink
-from tjwatch.publish.topics import life_topic
-from tjwatch.readable import span
-from tjwatch.service.core import Core
+from tjwatch.common.formatting import span
+from tjwatch.inputs.mqtt.decoder import Decoder
+from tjwatch.mqtt.connection import Connection
+from tjwatch.mqtt.pacing import Pacer
+from tjwatch.mqtt.packets import Message
+from tjwatch.mqtt.topics import life_topic
+from tjwatch.outputs.mqtt import MqttOutput
+from tjwatch.service.state import AgentState
 
 log = logging.getLogger(__name__)
 
 
 class Session:
-    def __init__(self, core: Core, sink: MqttSink, wake: Callable[[], None]) -> None:
+    def __init__(self, state: AgentState, output: MqttOutput, wake: Callable[[], None]) -> None:
         """`wake` is called when a commit may have become due."""
-        self._core, self._sink, self._wake = core, sink, wake
+        self._state, self._output, self._wake = state, output, wake
         self.connection: Connection | None = None
         self.pacer = Pacer()
         self.listening_since: float | None = None
         self.report_wanted = False
         self._earlier_messages = 0
-        health = core.health
+        health = state.health
         health.broker_down_since = health.broker_down_since or time.time()
         self.configure()
 
     def configure(self) -> None:
-        config, health = self._core.monitor.config, self._core.health
-        self._intake = Intake(self._core.monitor, self._rejected)
+        config, health = self._state.monitor.config, self._state.health
+        self._decoder = Decoder(config)
         health.subscriptions = sorted({*health.subscriptions, *config.subscriptions})
 
     def stale_subscriptions(self) -> list[str]:
-        wanted = self._core.monitor.config.subscriptions
-        return [topic for topic in self._core.health.subscriptions if topic not in wanted]
+        wanted = self._state.monitor.config.subscriptions
+        return [topic for topic in self._state.health.subscriptions if topic not in wanted]
 
     def connected(self, connection: Connection) -> None:
         self.connection, self.pacer = connection, Pacer()
-        self._core.monitor.in_backlog, self._earlier_messages = True, self._core.health.messages
+        self._state.monitor.in_backlog, self._earlier_messages = True, self._state.health.messages
 
         def on_arrivals() -> None:
             self.pacer.arrived(len(connection.outstanding), time.monotonic())
@@ -49,8 +49,8 @@ class Session:
         connection.on_arrivals = on_arrivals
 
     def subscribed(self, connection: Connection) -> None:
-        core, config, now = self._core, self._core.monitor.config, time.time()
-        health = core.health
+        state, config, now = self._state, self._state.monitor.config, time.time()
+        health = state.health
         gap = span(max(now - (health.broker_down_since or now), 0.0))
         log.info("connected to the broker, and subscribed to %s", ", ".join(config.subscriptions))
         if health.client_id == config.client_id and not connection.session_present:
@@ -63,44 +63,44 @@ class Session:
         elif health.connections and health.broker_down_since is not None:
             self._note_gap("reconnected", f"reconnected to the broker after a gap of {gap}")
         elif health.messages > self._earlier_messages:  # There was a backlog.
-            core.monitor.doubt_silence()
-        core.monitor.in_backlog = False
+            state.monitor.doubt_silence()
+        state.monitor.in_backlog = False
         health.connections += 1
         health.client_id, health.subscriptions = config.client_id, config.subscriptions
         health.broker_down_since, self.listening_since = None, time.monotonic()
-        self._sink.use(connection)
+        self._output.use(connection)
         self.withdraw_reports()
-        for name, report in (core.books.reports | core.books.converter_reports).items():
-            self._sink.retain(life_topic(name), report)
+        for name, report in (state.changes.reports | state.changes.converter_reports).items():
+            self._output.retain(life_topic(name), report)
         # Publishing alerts again looks like a repeat, so only for a broker that forgot them.
         if not connection.session_present:
-            self._sink.retain_alerts(self._published_alerts())
+            self._output.retain_alerts(self._published_alerts())
         self.report_wanted = True
         self._wake()
 
     def withdraw_reports(self) -> None:
         """Clear the retained reports of what was removed, once there is a broker to tell."""
-        health = self._core.health
+        health = self._state.health
         if self.listening_since is not None:
             for name in health.withdrawn:
-                self._sink.retain(life_topic(name), None)
+                self._output.retain(life_topic(name), None)
             health.withdrawn = []
 
     def _published_alerts(self) -> list[dict[str, object]]:
         """The raised ones that are not still on their way through the outbox."""
-        outbox = self._core.store.outbox
-        waiting = outbox.peek(self._sink.name, outbox.waiting(self._sink.name))
+        outbox = self._state.store.outbox
+        waiting = outbox.peek(self._output.name, outbox.waiting(self._output.name))
         coming = {(entry.body["device"], entry.body["name"]) for entry in waiting}
-        return [a for a in self._core.alerts.active() if (a["device"], a["name"]) not in coming]
+        return [a for a in self._state.alerts.active() if (a["device"], a["name"]) not in coming]
 
     def disconnected(self) -> None:
-        health = self._core.health
+        health = self._state.health
         health.broker_down_since = health.broker_down_since or time.time()
         self.connection, self.listening_since, self.pacer = None, None, Pacer()
-        self._sink.use(None)
+        self._output.use(None)
 
     def receive(self, message: Message) -> None:
-        health = self._core.health
+        health = self._state.health
         health.messages += 1
         health.recent_share.good += 1
         # A kept session has had this message live, and the copy could overtake its backlog.
@@ -111,15 +111,18 @@ class Session:
         except UnicodeDecodeError:
             self._rejected("bad_name", "a topic that is not UTF-8")
         else:
-            self._intake.take(topic, message.payload, time.time(), message.retained)
+            now = time.time()
+            for decoded in self._decoder.decode(topic, message.payload, message.retained):
+                if rejection := self._state.monitor.accept(decoded, now):
+                    self._rejected(rejection.reason, rejection.detail)
 
     def _rejected(self, reason: str, example: str) -> None:
-        health = self._core.health
+        health = self._state.health
         health.rejected_messages.add(reason, 1, example)
         health.recent_share.bad += 1
         health.recent_share.good = max(health.recent_share.good - 1, 0.0)
 
     def _note_gap(self, kind: str, message: str) -> None:
         log.warning("%s", message)
-        self._core.note(kind, message)
-        self._core.monitor.doubt_silence()
+        self._state.note(kind, message)
+        self._state.monitor.doubt_silence()

@@ -1,8 +1,8 @@
 """The checks on a configuration that need more than its text."""
 
+from tjwatch.common.errors import InputError
 from tjwatch.config import Config
 from tjwatch.config.modules import build_modules
-from tjwatch.errors import InputError
 
 
 def check_usable(config: Config) -> None:

@@ -5,7 +5,7 @@ import os
 import time
 from pathlib import Path
 
-from tjwatch.errors import InputError
+from tjwatch.common.errors import InputError
 
 _BRIEFLY_S = 0.2  # longer than `is_in_use` holds it
 

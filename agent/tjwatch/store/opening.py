@@ -7,7 +7,7 @@ from contextlib import closing
 from pathlib import Path
 from typing import TypeVar
 
-from tjwatch.errors import InputError
+from tjwatch.common.errors import InputError
 from tjwatch.store import backups, schema
 from tjwatch.store.reader import StateReader
 from tjwatch.store.schema import DamagedState

@@ -8,8 +8,8 @@ from contextlib import closing, contextmanager
 from pathlib import Path
 from typing import Any
 
-from tjwatch.errors import InputError
-from tjwatch.records import Alert, Event, HistoryPoint, Parts, Report
+from tjwatch.common.errors import InputError
+from tjwatch.common.records import Alert, Event, HistoryPoint, Parts, Report
 from tjwatch.store import schema
 from tjwatch.store.packing import unpack
 

@@ -8,7 +8,7 @@ from contextlib import closing
 from pathlib import Path
 from typing import Any
 
-from tjwatch.errors import InputError
+from tjwatch.common.errors import InputError
 from tjwatch.store import lock, schema
 from tjwatch.store.packing import pack, unpack
 

@@ -6,7 +6,7 @@ from contextlib import closing
 from pathlib import Path
 
 from tjwatch import __version__
-from tjwatch.errors import InputError
+from tjwatch.common.errors import InputError
 
 STATE_FILE = "state.db"
 FORMAT_VERSION = 1

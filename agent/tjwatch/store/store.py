@@ -5,8 +5,8 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from tjwatch import history
-from tjwatch.records import AGENT, Batch, HistoryPoint
+from tjwatch.common import history
+from tjwatch.common.records import AGENT, Batch, HistoryPoint
 from tjwatch.store import outbox, schema
 from tjwatch.store.packing import pack, unpack
 from tjwatch.store.reader import StateReader

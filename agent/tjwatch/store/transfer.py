@@ -6,8 +6,8 @@ from typing import Any
 
 import orjson
 
-from tjwatch.errors import InputError
-from tjwatch.records import Parts
+from tjwatch.common.errors import InputError
+from tjwatch.common.records import Parts
 from tjwatch.store.schema import FORMAT_VERSION
 
 _FORMAT = "tjwatch-wear"

@@ -5,8 +5,8 @@ import hmac
 import ipaddress
 from urllib.parse import urlsplit
 
+from tjwatch.common.errors import InputError
 from tjwatch.config.connections import WebConfig
-from tjwatch.errors import InputError
 from tjwatch.web.messages import Request
 
 

@@ -5,14 +5,13 @@ from http import HTTPStatus
 from itertools import chain
 from typing import Any
 
-from tjwatch.records import Report
-from tjwatch.view import AgentView
+from tjwatch.common.records import SEVERITIES, Report
 from tjwatch.web.messages import Response, encode, refusal
+from tjwatch.web.view import AgentView
 
 ITEMS_PER_PIECE = 250
 
 _STOPS_COUNTING = ("broker", "storage")
-_SEVERITIES = ("critical", "warning", "info")
 
 # What a row of the overview shows, sent as arrays because the names would double the size.
 _LIFE_COLUMNS = ("remaining_life_b10_h", "remaining_life_b90_h", "learning")
@@ -46,7 +45,7 @@ def converters(view: AgentView) -> Response:
 
 def alerts(view: AgentView) -> Response:
     gravest_first = sorted(
-        view.alerts(), key=lambda each: (_SEVERITIES.index(each["severity"]), each["raised_at"])
+        view.alerts(), key=lambda each: (SEVERITIES.index(each["severity"]), each["raised_at"])
     )
     return _listing("alerts", gravest_first)
 

@@ -3,8 +3,9 @@
 from collections import Counter
 from collections.abc import Iterable, Mapping
 
-from tjwatch.view import AgentView
+from tjwatch.common.records import SEVERITIES
 from tjwatch.web.messages import Response
+from tjwatch.web.view import AgentView
 
 _CONTENT_TYPE = "text/plain; version=0.0.4; charset=utf-8"
 
@@ -30,7 +31,6 @@ _PLAIN = {
 }
 # Present even at zero, so that a rule on them has a series to watch.
 _PARTS = ("broker", "storage")
-_SEVERITIES = ("info", "warning", "critical")
 
 _Sample = tuple[Mapping[str, str], float]
 
@@ -52,7 +52,7 @@ def metrics(view: AgentView) -> Response:
         _family(
             "alerts",
             "Alerts that are raised, acknowledged or not.",
-            _labelled("severity", {severity: raised[severity] for severity in _SEVERITIES}),
+            _labelled("severity", {severity: raised[severity] for severity in SEVERITIES}),
         ),
     ]
     return Response("".join(families).encode(), _CONTENT_TYPE)

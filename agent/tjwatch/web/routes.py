@@ -4,12 +4,12 @@ from collections.abc import Callable
 from dataclasses import replace
 from http import HTTPStatus
 
-from tjwatch.view import AgentView
 from tjwatch.web import api
 from tjwatch.web.access import Access
 from tjwatch.web.assets import load_assets
 from tjwatch.web.messages import Request, Response, refusal
 from tjwatch.web.metrics import metrics
+from tjwatch.web.view import AgentView
 
 _DEVICE = "/api/devices/"
 _DATA: dict[str, Callable[[AgentView], Response]] = {

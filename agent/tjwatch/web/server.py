@@ -8,11 +8,11 @@ from collections.abc import AsyncIterator, Callable
 from contextlib import asynccontextmanager
 
 from tjwatch.config.connections import WebConfig
-from tjwatch.view import AgentView
 from tjwatch.web.access import Access
 from tjwatch.web.connection import Connection
 from tjwatch.web.messages import Request, Response
 from tjwatch.web.routes import Routes
+from tjwatch.web.view import AgentView
 
 MAX_CONNECTIONS = 64
 _LOG_INTERVAL_S = 60.0

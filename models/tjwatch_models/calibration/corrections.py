@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from tjwatch_models.calibration.lives import Floats
+from tjwatch_models.arrays import Floats
 
 # sqrt(conductivity * density * specific heat) in W·s^½/(m²·K), from room-temperature handbook
 # values. Both crystals conduct less when hot, which makes the true drop somewhat larger.

@@ -15,8 +15,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tjwatch_models.calibration.lives import KELVIN, Floats, Lives, Stress
+from tjwatch_models.arrays import Floats
+from tjwatch_models.calibration.lives import Lives, Stress
 from tjwatch_models.calibration.weibull import life_ratio
+from tjwatch_models.units import ZERO_CELSIUS
 
 LOW_SWING_ONSET_K = 27.1
 LOW_SWING_WIDTH_K = 2.08
@@ -59,7 +61,7 @@ class Limits:
         return {
             "swing": np.log(stress.swing),
             "t_on": np.log(np.clip(stress.t_on, *self.t_on)),
-            "tj_min": np.reciprocal(np.add(stress.tj_min, KELVIN)),
+            "tj_min": np.reciprocal(np.add(stress.tj_min, ZERO_CELSIUS)),
             "current": np.log(stress.current),
             "low_swing": np.exp((LOW_SWING_ONSET_K - low) / LOW_SWING_WIDTH_K) * np.log(low),
         }

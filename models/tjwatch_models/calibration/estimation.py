@@ -7,10 +7,11 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import digamma, fdtrc, polygamma, stdtr, stdtrit
 
+from tjwatch_models.arrays import Floats
 from tjwatch_models.calibration.equation import TERMS, Equation, Limits
 from tjwatch_models.calibration.identifiability import RUN_TO_RUN
 from tjwatch_models.calibration.likelihood import Regression, regress
-from tjwatch_models.calibration.lives import Flags, Floats, Lives, Stress
+from tjwatch_models.calibration.lives import Flags, Lives, Stress
 from tjwatch_models.calibration.weibull import Estimate
 
 ASSUMED_SHAPE = 3.0

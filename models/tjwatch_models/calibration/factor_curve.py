@@ -13,8 +13,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.linalg import block_diag
 
+from tjwatch_models.arrays import Floats
 from tjwatch_models.calibration.equation import Equation
-from tjwatch_models.calibration.lives import Floats, Stress
+from tjwatch_models.calibration.lives import Stress
 
 _SMOOTHING = 1e-3  # only decides what the points leave open
 _KNOT_SPACING = math.log(1.03)

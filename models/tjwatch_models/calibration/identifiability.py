@@ -8,8 +8,9 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
+from tjwatch_models.arrays import Floats
 from tjwatch_models.calibration.equation import TERMS
-from tjwatch_models.calibration.lives import Floats, Lives
+from tjwatch_models.calibration.lives import Lives
 
 # No two runs of one test agree exactly, however many specimens they hold: an error of 1 % in
 # the swing alone moves every life by about this much.

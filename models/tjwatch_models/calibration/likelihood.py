@@ -9,7 +9,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from tjwatch_models.calibration.lives import CalibrationError, Flags, Floats
+from tjwatch_models.arrays import Floats
+from tjwatch_models.calibration.lives import CalibrationError, Flags
 
 # Lives without scatter drive the shape to infinity. This one means scatter of about 0.1 %.
 MAX_SHAPE = 1000.0
@@ -19,7 +20,6 @@ MAX_SHAPE = 1000.0
 class Regression:
     coefficients: Floats
     shape: float
-    log_likelihood: float
     covariance: Floats  # of the coefficients and, last, of 1 / shape
     hazard: Floats  # (life / scale) ** shape, per specimen
 
@@ -47,7 +47,7 @@ def regress(
             break
 
     shift, shape = point[:-1] / point[-1], float(point[-1])
-    value, hazard = _log_likelihood(columns, failed, point)
+    _, hazard = _log_likelihood(columns, failed, point)
     information = _information(columns, failed, point, hazard)
     if free_shape:
         inverse = np.linalg.pinv(information)
@@ -55,7 +55,7 @@ def regress(
         inverse = np.pad(np.linalg.pinv(information[:-1, :-1]), (0, 1))
     jacobian = np.eye(len(point)) / shape
     jacobian[:, -1] = np.append(-shift / shape, -1 / shape**2)
-    return Regression(start + shift, shape, value, jacobian @ inverse @ jacobian.T, hazard)
+    return Regression(start + shift, shape, jacobian @ inverse @ jacobian.T, hazard)
 
 
 def _log_likelihood(columns: Floats, failed: Flags, point: Floats) -> tuple[float, Floats]:

@@ -7,10 +7,9 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.cluster.hierarchy import fclusterdata
 
-Floats = NDArray[np.float64]
-Flags = NDArray[np.bool_]
+from tjwatch_models.arrays import Floats
 
-KELVIN = 273.15
+Flags = NDArray[np.bool_]
 
 
 class CalibrationError(ValueError):

@@ -13,7 +13,8 @@ from typing import Literal
 
 import numpy as np
 
-from tjwatch_models.calibration.lives import CalibrationError, Flags, Floats
+from tjwatch_models.arrays import Floats
+from tjwatch_models.calibration.lives import CalibrationError, Flags
 
 # "power" is life = a * factor ** b. "quadratic" is the paper's polynomial of life in the factor.
 Form = Literal["power", "quadratic"]

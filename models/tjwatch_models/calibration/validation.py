@@ -6,9 +6,10 @@ from contextlib import suppress
 
 import numpy as np
 
+from tjwatch_models.arrays import Floats
 from tjwatch_models.calibration.equation import Equation
 from tjwatch_models.calibration.fitting import Fit
-from tjwatch_models.calibration.lives import CalibrationError, Floats, Lives
+from tjwatch_models.calibration.lives import CalibrationError, Lives
 from tjwatch_models.calibration.weibull import life_ratio
 from tjwatch_models.lifetime import LifetimeModel
 

@@ -8,8 +8,9 @@ import numpy as np
 from scipy.optimize import brentq
 from scipy.special import gammaincc, gammaincinv, logsumexp
 
+from tjwatch_models.arrays import Floats
 from tjwatch_models.calibration.likelihood import MAX_SHAPE, regress
-from tjwatch_models.calibration.lives import Flags, Floats
+from tjwatch_models.calibration.lives import Flags
 
 B_LIVES = (0.10, 0.25, 0.50, 0.75)
 

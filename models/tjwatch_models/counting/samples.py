@@ -6,9 +6,9 @@ from typing import TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
+from tjwatch_models.arrays import Floats
 from tjwatch_models.kernels.layout import LARGEST
-from tjwatch_models.kernels.limits import MAX_FREQUENCY_HZ, MAX_RIPPLE_K, MAX_SECONDS
-from tjwatch_models.lifetime.law import Floats
+from tjwatch_models.limits import MAX_FREQUENCY_HZ, MAX_RIPPLE_K, MAX_SECONDS
 
 RippledColumns: TypeAlias = tuple[Floats, Floats, Floats, Floats, Floats]
 

@@ -7,20 +7,20 @@ import numpy as np
 from numpy import ndarray
 from numpy.typing import ArrayLike
 
+from tjwatch_models.arrays import Floats
 from tjwatch_models.counting import samples, storage
 from tjwatch_models.counting.histogram import Histogram
 from tjwatch_models.counting.rainflow import CYCLE
-from tjwatch_models.counting.repricing import representatives, reprice
+from tjwatch_models.counting.recompute import recompute, representatives
 from tjwatch_models.counting.workspace import Workspace, borrow, may_keep, new_state
+from tjwatch_models.kernels.coefficients import coefficients_of
 from tjwatch_models.kernels.count import count, count_residue
+from tjwatch_models.kernels.damage import compute_damage
 from tjwatch_models.kernels.layout import BATCH, FIRST_DAMAGE, MAX_CHUNK, REFUSED, Records
-from tjwatch_models.kernels.pricing import price
 from tjwatch_models.kernels.ripple import MAX_RIPPLED_CHUNK, count_rippled
-from tjwatch_models.kernels.tariff import tariff_of
-from tjwatch_models.lifetime.law import Floats
 from tjwatch_models.lifetime.model import LifetimeModel
 
-PRICED_CYCLE = np.dtype([*CYCLE.descr, ("damage", np.float64)])
+CYCLE_WITH_DAMAGE = np.dtype([*CYCLE.descr, ("damage", np.float64)])
 _FLOAT64 = np.dtype(np.float64)
 
 
@@ -44,11 +44,11 @@ class WearTracker:
     # A tracker that is being fed keeps its workspace, so that the cycles of many short chunks are
     # priced in one batch. `_state` is then out of date, until `_settle` gives the workspace back.
     __slots__ = (
+        "_coefficients",
         "_histogram",
         "_model",
         "_state",
         "_summary",
-        "_tariff",
         "_workspace",
         "on_cycles",
     )
@@ -63,7 +63,7 @@ class WearTracker:
             raise TypeError(f"model must come from lifetime_model(), and not be {model!r:.60}")
         self.on_cycles = on_cycles
         self._model = model
-        self._tariff = tariff_of(model)
+        self._coefficients = coefficients_of(model)
         self._state = new_state(gate)
         self._histogram = Histogram()
         self._workspace: Workspace | None = None
@@ -145,10 +145,10 @@ class WearTracker:
     def _book(self, workspace: Workspace, closed: list[Records]) -> None:
         """Move the waiting cycles into the sums and the histogram."""
         if workspace.cycles:
-            price(workspace.array, self._tariff)
+            compute_damage(workspace.array, self._coefficients)
             self._histogram.add(workspace)
             if self.on_cycles is not None:
-                closed.append(workspace.copy_batch(PRICED_CYCLE))
+                closed.append(workspace.copy_batch(CYCLE_WITH_DAMAGE))
             workspace.clear_batch()
 
     def _settle(self) -> bytes:
@@ -159,10 +159,10 @@ class WearTracker:
             workspace.give_back()
         return self._state
 
-    def _price_residue(self) -> Workspace:
+    def _residue_with_damage(self) -> Workspace:
         workspace = borrow(self._settle())
         if count_residue(workspace.array):
-            price(workspace.array, self._tariff)
+            compute_damage(workspace.array, self._coefficients)
         return workspace
 
     @property
@@ -172,7 +172,7 @@ class WearTracker:
 
     def summary(self) -> Summary:
         if self._summary is None:
-            workspace, model = self._price_residue(), self._model
+            workspace, model = self._residue_with_damage(), self._model
             sums = workspace.sums[: FIRST_DAMAGE + len(model.probabilities)].tolist()
             workspace.give_back()
             cycles, conservative, extrapolated, *damages = [value + error for value, error in sums]
@@ -182,8 +182,8 @@ class WearTracker:
 
     def residue(self) -> Records:
         """The half cycles that are still open, with their damage. Changes nothing."""
-        workspace = self._price_residue()
-        halves = workspace.copy_batch(PRICED_CYCLE)
+        workspace = self._residue_with_damage()
+        halves = workspace.copy_batch(CYCLE_WITH_DAMAGE)
         workspace.give_back()
         return halves
 
@@ -200,7 +200,7 @@ class WearTracker:
         workspace = borrow(self._settle())
         cells = self._histogram.cells.copy()
         if model._identity != self._model._identity:
-            reprice(cells, tariff_of(model), workspace)
+            recompute(cells, coefficients_of(model), workspace)
         tracker = type(self)(model, on_cycles=self.on_cycles)
         tracker._state = workspace.state()
         tracker._histogram = Histogram.of(cells, self._histogram.masks, is_saved=False)

@@ -15,11 +15,11 @@ import numpy as np
 from numpy import uint64
 from numpy.typing import NDArray
 
+from tjwatch_models.arrays import Floats
 from tjwatch_models.compiler import fixed_kernel, inlined
 from tjwatch_models.kernels.arithmetic import clamp, exp
+from tjwatch_models.kernels.damage import held_tj_min
 from tjwatch_models.kernels.layout import A_WORKSPACE, SOME_FLOATS, Record, Records
-from tjwatch_models.kernels.pricing import held_tj_min
-from tjwatch_models.lifetime.law import Floats
 
 SUMS = ("count", "damage", "weight", "x", "y", "z", "xx", "yy", "zz", "xy", "xz", "yz")
 _WIDTH, _WEIGHT = len(SUMS), SUMS.index("weight")

@@ -2,6 +2,7 @@
 
 import math
 
+from tjwatch_models.arrays import Floats
 from tjwatch_models.compiler import fixed_kernel, inlined
 from tjwatch_models.kernels.layout import (
     A_WORKSPACE,
@@ -14,7 +15,6 @@ from tjwatch_models.kernels.layout import (
 from tjwatch_models.kernels.legs import newest_point, time_legs, without_foot
 from tjwatch_models.kernels.reversals import UNUSABLE, find_reversals
 from tjwatch_models.kernels.stack import emit, emit_half, stack_reversals
-from tjwatch_models.lifetime.law import Floats
 
 
 @inlined

@@ -5,7 +5,7 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from tjwatch_models.kernels.limits import MAX_PROBABILITIES
+from tjwatch_models.limits import MAX_PROBABILITIES
 
 Record: TypeAlias = Any
 Records: TypeAlias = NDArray[Any]

@@ -16,9 +16,9 @@ import math
 
 from numpy import uint64
 
+from tjwatch_models.arrays import Floats
 from tjwatch_models.compiler import inlined
 from tjwatch_models.kernels.layout import FOOT_HEIGHTS_K, LARGEST, NOT_REACHED, Record
-from tjwatch_models.lifetime.law import Floats
 
 _FEET = len(FOOT_HEIGHTS_K)
 _FOOT_SHARE = 0.2  # Of the swing, at most.

@@ -2,8 +2,8 @@
 
 from typing import Any, cast
 
+from tjwatch_models.arrays import Floats
 from tjwatch_models.compiler import COMPILED
-from tjwatch_models.lifetime.law import Floats
 
 
 def prefetch(values: Floats, index: int) -> None:

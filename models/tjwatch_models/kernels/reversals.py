@@ -9,11 +9,11 @@ extreme, so only those are checked, before the state changes.
 
 from numpy import uint64
 
+from tjwatch_models.arrays import Floats
 from tjwatch_models.compiler import inlined
 from tjwatch_models.kernels.arithmetic import larger, smaller
 from tjwatch_models.kernels.layout import LARGEST, Record
 from tjwatch_models.kernels.prefetch import prefetch
-from tjwatch_models.lifetime.law import Floats
 
 UNUSABLE = -1
 

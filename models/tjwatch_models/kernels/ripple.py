@@ -6,6 +6,7 @@ sampled trace would. At most four go in for one sample; the cycles between them 
 
 import math
 
+from tjwatch_models.arrays import Floats
 from tjwatch_models.compiler import fixed_kernel, inlined
 from tjwatch_models.kernels.count import count_samples
 from tjwatch_models.kernels.layout import (
@@ -17,9 +18,8 @@ from tjwatch_models.kernels.layout import (
     Record,
     Records,
 )
-from tjwatch_models.kernels.limits import MAX_FREQUENCY_HZ, MAX_RIPPLE_K, MAX_SECONDS
 from tjwatch_models.kernels.stack import emit
-from tjwatch_models.lifetime.law import Floats
+from tjwatch_models.limits import MAX_FREQUENCY_HZ, MAX_RIPPLE_K, MAX_SECONDS
 
 MAX_RIPPLED_CHUNK = MAX_CHUNK // 5  # Each sample may give four points and one row.
 

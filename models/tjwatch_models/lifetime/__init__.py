@@ -11,10 +11,11 @@ from tjwatch_models.lifetime.curve import Curve
 from tjwatch_models.lifetime.hartmann import Hartmann
 from tjwatch_models.lifetime.lesit import Lesit
 from tjwatch_models.lifetime.model import LifetimeModel
-from tjwatch_models.lifetime.parameters import ParameterError, Parameters, suggestion
+from tjwatch_models.lifetime.parameters import ParameterError, Parameters
 from tjwatch_models.lifetime.semikron import Semikron
 from tjwatch_models.lifetime.skim63 import Skim63
 from tjwatch_models.lifetime.thermal_cycling import thermal_cycling_model
+from tjwatch_models.spelling import suggestion
 
 __all__ = ["MODELS", "LifetimeModel", "ParameterError", "lifetime_model", "thermal_cycling_model"]
 

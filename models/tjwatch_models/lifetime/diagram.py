@@ -7,9 +7,10 @@ from typing import Annotated
 import numpy as np
 from pydantic import AfterValidator, Field
 
-from tjwatch_models.kernels.limits import MAX_PROBABILITIES
-from tjwatch_models.lifetime.law import SWING_SHARE, Diagram, Floats, Temperature
+from tjwatch_models.arrays import Floats
+from tjwatch_models.lifetime.law import SWING_SHARE, Diagram, Temperature
 from tjwatch_models.lifetime.parameters import Pair, ParameterError, Probability, Table, within
+from tjwatch_models.limits import MAX_PROBABILITIES
 
 MAX_POINTS = 200
 

@@ -12,9 +12,10 @@ from typing import Literal, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from tjwatch_models.kernels.limits import SWING_LIMITS, T_ON_LIMITS, TJ_MIN_LIMITS, ZERO_CELSIUS
+from tjwatch_models.arrays import Floats
+from tjwatch_models.limits import SWING_LIMITS, T_ON_LIMITS, TJ_MIN_LIMITS
+from tjwatch_models.units import ZERO_CELSIUS
 
-Floats: TypeAlias = NDArray[np.float64]
 Temperature: TypeAlias = Literal["tj_min", "tj_mean", "tj_max"]
 
 BOLTZMANN_EV = 8.617333262e-5

@@ -6,8 +6,9 @@ from typing import Any, overload
 import numpy as np
 from numpy.typing import ArrayLike
 
-from tjwatch_models.kernels.limits import ZERO_CELSIUS
-from tjwatch_models.lifetime.law import SWING_SHARE, Floats, Law, with_rounding
+from tjwatch_models.arrays import Floats
+from tjwatch_models.lifetime.law import SWING_SHARE, Law, with_rounding
+from tjwatch_models.units import ZERO_CELSIUS
 
 
 @dataclass(frozen=True, eq=False)

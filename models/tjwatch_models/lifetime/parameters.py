@@ -1,11 +1,10 @@
 """What the parameters of every model share: checking, error messages and building the model."""
 
-import difflib
 import hashlib
 import inspect
 import json
 from abc import abstractmethod
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from typing import Annotated, Any, ClassVar, Self
 
 import numpy as np
@@ -13,6 +12,7 @@ from pydantic import AfterValidator, BaseModel, ConfigDict, Field, ValidationErr
 
 from tjwatch_models.lifetime.law import Law
 from tjwatch_models.lifetime.model import LifetimeModel
+from tjwatch_models.spelling import suggestion
 
 
 class ParameterError(ValueError):
@@ -25,12 +25,6 @@ class ParameterError(ValueError):
 
     def __str__(self) -> str:
         return f"{self.parameter}: {self.problem}"
-
-
-def suggestion(unknown: str, valid: Iterable[str]) -> str:
-    names = list(valid)
-    nearest = difflib.get_close_matches(unknown.lower(), names, n=1, cutoff=0.5)
-    return f"did you mean {nearest[0]}?" if nearest else f"choose from {', '.join(names)}"
 
 
 def within(lowest: float, highest: float, unit: str) -> AfterValidator:

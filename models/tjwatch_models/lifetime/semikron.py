@@ -2,9 +2,9 @@
 
 from typing import ClassVar, Literal, NamedTuple
 
-from tjwatch_models.kernels.limits import T_ON_LIMITS
 from tjwatch_models.lifetime.law import Law, LowSwing
 from tjwatch_models.lifetime.parameters import Parameters
+from tjwatch_models.limits import T_ON_LIMITS
 
 _BOLTZMANN_J = 1.38e-23  # Rounded as in the note, whose constants go with it.
 

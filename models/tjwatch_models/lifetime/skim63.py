@@ -3,9 +3,9 @@
 import math
 from typing import Annotated, ClassVar, Literal
 
-from tjwatch_models.kernels.limits import T_ON_LIMITS
 from tjwatch_models.lifetime.law import BOLTZMANN_EV, Law
 from tjwatch_models.lifetime.parameters import Parameters, within
+from tjwatch_models.limits import T_ON_LIMITS
 
 _A = 3.4368e14
 _ALPHA = -4.923

@@ -7,13 +7,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from tjwatch_sim.arrays import Fields, Floats
-from tjwatch_sim.chance import Chance
-from tjwatch_sim.modules import Module
+from tjwatch_models.arrays import Fields, Floats
+from tjwatch_sim.modules import Datasheet
+from tjwatch_sim.randomness import Randomness
 from tjwatch_sim.settings import Settings
 
-HOUR = 3600.0
-DAY = 24 * HOUR
 IGBTS = ("u_hi", "u_lo", "v_hi", "v_lo", "w_hi", "w_lo")
 
 
@@ -24,11 +22,11 @@ class Unit:
     switches: tuple[str, ...]
     # Each switch's thermal resistance over the nominal one, as a column.
     scatter: Floats
-    module: Module
+    module: Datasheet
     start: float
     dt: float
-    site_chance: Chance
-    chance: Chance
+    site_chance: Randomness
+    randomness: Randomness
     fields: frozenset[str]
 
 

@@ -8,9 +8,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from tjwatch_sim.arrays import Floats
+from tjwatch_models.arrays import Floats
+from tjwatch_models.units import HOUR
 from tjwatch_sim.losses import Load, steady_load
-from tjwatch_sim.profiles.base import HOUR, Unit
+from tjwatch_sim.profiles.base import Unit
 from tjwatch_sim.profiles.inverter import Mission
 from tjwatch_sim.settings import setting
 
@@ -43,10 +44,10 @@ class Crane(Mission):
         run, time = np.divmod(elapsed, slot_s)
         move, step = np.divmod(run, _RUNS_PER_MOVE)
         upward = np.where(step % 2 == 0, 1.0, -1.0)
-        weight = np.where(step < 2, unit.chance.of("load").uniform(move, 0.4, 1), _EMPTY_HOOK)
-        run_s = slot_s * unit.chance.of("height").uniform(run, 0.4, 0.7)
+        weight = np.where(step < 2, unit.randomness.of("load").uniform(move, 0.4, 1), _EMPTY_HOOK)
+        run_s = slot_s * unit.randomness.of("height").uniform(run, 0.4, 0.7)
         # Between runs a mechanical brake holds the load.
-        running = (time < run_s) & (unit.chance.of("busy").uniform(move) < self.busy)
+        running = (time < run_s) & (unit.randomness.of("busy").uniform(move) < self.busy)
 
         speed = np.clip(np.minimum(time, run_s - time) / _RAMP_S, 0, 1)
         accelerating = np.sign(run_s / 2 - time) * (speed < 1)

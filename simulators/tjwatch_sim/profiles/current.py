@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from tjwatch_sim.arrays import Floats
+from tjwatch_models.arrays import Floats
 from tjwatch_sim.losses import Load, steady_load
 from tjwatch_sim.profiles.base import Unit
 from tjwatch_sim.profiles.inverter import Mission

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from tjwatch_sim.arrays import Floats
+from tjwatch_models.arrays import Floats
 from tjwatch_sim.losses import Load, steady_load
 from tjwatch_sim.profiles.base import Unit
 from tjwatch_sim.profiles.inverter import Mission
@@ -57,10 +57,10 @@ class Drive(Mission):
             return np.abs(self.recording.at(elapsed))
         # From one stop to the next, through town or on an open road.
         trip, time = np.divmod(elapsed, _TRIP_S)
-        top = 8 + 26 * unit.chance.of("top speed").uniform(trip) ** 2
-        top *= 1 + 0.05 * unit.chance.of("traffic").wander(elapsed, 15)
-        eagerness = unit.chance.of("eagerness").uniform(trip, 1.0, 2.2)  # m/s²
-        time -= unit.chance.of("wait").uniform(trip, 5, 40)
+        top = 8 + 26 * unit.randomness.of("top speed").uniform(trip) ** 2
+        top *= 1 + 0.05 * unit.randomness.of("traffic").wander(elapsed, 15)
+        eagerness = unit.randomness.of("eagerness").uniform(trip, 1.0, 2.2)  # m/s²
+        time -= unit.randomness.of("wait").uniform(trip, 5, 40)
         time_left = _TRIP_S - elapsed % _TRIP_S
         pulling_away = np.tanh(eagerness * np.maximum(time, 0) / top)
         braking = np.tanh(eagerness * time_left / top)

@@ -6,7 +6,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from tjwatch_sim.arrays import Fields, Floats, Mask
+from tjwatch_models.arrays import Fields, Floats, Mask
 from tjwatch_sim.losses import Load, Losses
 from tjwatch_sim.profiles.base import IGBTS, Ageing, Profile, Source, Unit
 from tjwatch_sim.recording import Recording

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from tjwatch_sim.arrays import Fields, Floats
+from tjwatch_models.arrays import Fields, Floats
 from tjwatch_sim.profiles.base import IGBTS, Ageing, Profile, Source, Unit
 from tjwatch_sim.settings import setting
 

@@ -4,10 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from tjwatch_sim.arrays import Floats
+from tjwatch_models.arrays import Floats
+from tjwatch_models.units import DAY
 from tjwatch_sim.losses import Load, steady_load
 from tjwatch_sim.profiles import weather
-from tjwatch_sim.profiles.base import DAY, Unit
+from tjwatch_sim.profiles.base import Unit
 from tjwatch_sim.profiles.inverter import Mission
 from tjwatch_sim.settings import setting
 

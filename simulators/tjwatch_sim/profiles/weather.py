@@ -2,8 +2,9 @@
 
 import numpy as np
 
-from tjwatch_sim.arrays import Floats
-from tjwatch_sim.profiles.base import DAY, HOUR, Unit
+from tjwatch_models.arrays import Floats
+from tjwatch_models.units import DAY, HOUR
+from tjwatch_sim.profiles.base import Unit
 
 _YEAR = 365.2425 * DAY
 _DECEMBER_SOLSTICE = -10 * DAY  # in Unix time
@@ -50,7 +51,7 @@ def sunshine(elapsed: Floats, unit: Unit, cloudiness: float) -> Floats:
     if cloudiness in (0, 1):
         return np.full_like(elapsed, _THROUGH_CLOUD if cloudiness else 1)
     fronts = unit.site_chance.of("fronts").wander(elapsed, 8 * HOUR, 2 * DAY)
-    clouds = unit.chance.of("clouds").wander(elapsed, 90, 600)
+    clouds = unit.randomness.of("clouds").wander(elapsed, 90, 600)
     # The logit over 1.7 is close to the normal quantile, so `cloudiness` is the time in shade.
     threshold = np.log(cloudiness / (1 - cloudiness)) / 1.7
     shade = 0.5 + 0.5 * np.tanh(6 * (0.87 * fronts + 0.5 * clouds + threshold))

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from tjwatch_sim.arrays import Floats
+from tjwatch_models.arrays import Floats
 from tjwatch_sim.losses import Load, steady_load
 from tjwatch_sim.profiles import weather
 from tjwatch_sim.profiles.base import Unit
@@ -42,7 +42,9 @@ class Wind(Mission):
         else:
             mean = weather.mean_wind(elapsed, unit, self.wind_m_per_s)
         # The rotor's inertia takes out gusts shorter than these.
-        wind = mean * (1 + self.turbulence * unit.chance.of("gusts").wander(elapsed, 10, 40, 200))
+        wind = mean * (
+            1 + self.turbulence * unit.randomness.of("gusts").wander(elapsed, 10, 40, 200)
+        )
         running = (mean >= _CUT_IN) & (mean < _CUT_OUT)
         # Below rated wind, speed follows the wind and torque its square. Above, the blades pitch.
         speed = np.clip(wind / _RATED, 0, 1) * running

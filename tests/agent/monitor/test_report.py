@@ -7,7 +7,7 @@ import pytest
 
 from tests.agent.bench import Bench
 from tests.pulses import DEVICE, LIFE, PERIOD_S, T0, arrays, pulses
-from tjwatch.fields import DEVICE_FIELDS
+from tjwatch.common.fields import DEVICE_FIELDS
 from tjwatch.monitor import Frame
 
 LIFE_H = LIFE * PERIOD_S / 3600

@@ -20,7 +20,7 @@ from tjwatch_models.lifetime import MODELS
 
 def fill(bench, models):
     random = np.random.default_rng(0)
-    bench.core.store.outbox.routes = {"influxdb": ("report", "converter", "alert", "event")}
+    bench.state.store.outbox.routes = {"influxdb": ("report", "converter", "alert", "event")}
     for index in range(3):
         tj = (80 + 15 * random.standard_normal(20)).round(1).tolist()
         frame = {"t0": T0 + 1200 * index, "dt": 60, "tj": tj}
@@ -35,7 +35,7 @@ def fill(bench, models):
         {"operation": "replace", "device": "old/c/replaced", "note": "serial 4711"},
         {"operation": "acknowledge", "alerts": [[DEVICE, "worn"]]},
     ):
-        bench.core.perform(request | {"by": "night shift"}, bench.now)
+        bench.state.perform(request | {"by": "night shift"}, bench.now)
         bench.commit()
 
 
@@ -51,7 +51,7 @@ def write(folder):
         fill(bench, MODELS)
         held = {"sections": sections, "now": bench.now, "reports": bench.monitor.reports(bench.now)}
         (folder / "contents.json").write_text(json.dumps(held) + "\n")
-        bench.core.close()
+        bench.state.close()
         shutil.copy(Path(scratch, "state.db"), folder)
         (config := Path(scratch, "tjwatch.toml")).write_text('agent.state_dir = "."')
         main(["device", "export", "--config", str(config), "-o", str(folder / "export.json")])

@@ -2,7 +2,7 @@ import sqlite3
 
 import pytest
 
-from tjwatch.records import Batch
+from tjwatch.common.records import Batch
 from tjwatch.store import Store, schema
 
 

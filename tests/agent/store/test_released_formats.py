@@ -30,7 +30,7 @@ def bench(request, folder, contents, tmp_path):
     if request.param == "export":
         export = read_export((folder / "export.json").read_bytes(), "the export")
         order = {"operation": "import", "overwrite": False, "by": "test"}
-        assert "error" not in bench.core.perform(order | export, bench.now)
+        assert "error" not in bench.state.perform(order | export, bench.now)
         bench.commit()
     return bench
 
@@ -41,7 +41,7 @@ def test_every_report_history_and_closed_record_is_as_it_was(bench, contents):
         for name, value in stored.items():
             expected = pytest.approx(value, rel=1e-9, abs=0) if type(value) is float else value
             assert report[name] == expected, (stored["device"], name)
-    state = bench.core.store.reader
+    state = bench.state.store.reader
     assert [point.observed_h * 3600 for point in state.history(DEVICE)] == pytest.approx(
         [400, 800, 1200]
     )
@@ -60,9 +60,9 @@ def test_counting_goes_on_and_the_histogram_can_be_priced_again(bench):
 @pytest.mark.parametrize("bench", ["state file"], indirect=True)
 def test_alerts_and_the_outbox_are_kept(bench):
     (worn,) = [
-        a for a in bench.core.alerts.active() if (a["device"], a["name"]) == (DEVICE, "worn")
+        a for a in bench.state.alerts.active() if (a["device"], a["name"]) == (DEVICE, "worn")
     ]
     assert worn["acknowledged_by"] == "night shift"
-    waiting = bench.core.store.outbox.peek("influxdb", 1000)
+    waiting = bench.state.store.outbox.peek("influxdb", 1000)
     assert {entry.kind for entry in waiting} == {"report", "converter", "alert", "event"}
     assert bench.commit().alerts == []

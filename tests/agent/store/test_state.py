@@ -8,9 +8,9 @@ import pytest
 
 from tests.agent.bench import Bench
 from tests.pulses import DEVICE, T0, pulses
-from tjwatch import history
-from tjwatch.errors import InputError
-from tjwatch.monitor import journal
+from tjwatch.common import history
+from tjwatch.common.errors import InputError
+from tjwatch.service import journal
 from tjwatch.monitor.wear import POWER
 from tjwatch.store import backups
 
@@ -58,7 +58,7 @@ def test_sweeps_bound_the_journal_and_lose_no_cell(restart_every, tmp_path, monk
         if index % 37 == 0:
             operation = "remove" if index % 2 else "replace"
             request = {"operation": operation, "device": device, "by": "test"}
-            assert "error" not in bench.core.perform(request, bench.now)
+            assert "error" not in bench.state.perform(request, bench.now)
             bench.commit()
         if index % restart_every == 0 or index == 199:
             before = histograms()
@@ -76,7 +76,7 @@ def test_a_write_that_fails_at_its_end_loses_no_cell(tmp_path, monkeypatch):
     bench.commit()
     with monkeypatch.context() as patch:
         patch.setattr("tjwatch.store.store._add_history", fail)
-        assert bench.send(pulses(100, T0 + 400, high=90.0)).core.commit(T0, report=True) is None
+        assert bench.send(pulses(100, T0 + 400, high=90.0)).state.commit(T0, report=True) is None
     bench.send(pulses(100, T0 + 800, high=80.0)).commit()  # The retry, without this frame.
     tracker = bench.restart().monitor.devices[DEVICE].wear.mechanisms[POWER].tracker
     counted = tracker.histogram()["count"].sum() + tracker.residue()["count"].sum()
@@ -88,20 +88,20 @@ def test_a_commit_writes_only_what_changed(tmp_path):
     for index in range(20):
         bench.send(pulses(1, T0 + 4 * index)).send(pulses(1), "other/c/s").commit()
     bench.send({"t": T0 + 81, "tj": 40})
-    batch = bench.core.commit(bench.now, report=False)
+    batch = bench.state.commit(bench.now, report=False)
     assert {name: set(parts) for name, parts in batch.parts.items()} == {
         DEVICE: {"progress", "power_cycling.counter"}
     }
-    commits = bench.core.health.commits
-    bench.core.commit(bench.now, report=False)
-    assert bench.core.health.commits == commits
+    commits = bench.state.health.commits
+    bench.state.commit(bench.now, report=False)
+    assert bench.state.health.commits == commits
 
 
 def test_the_history_is_bounded_and_spans_the_whole_life(tmp_path):
     bench = Bench(tmp_path, now=T0 + 1e7)
     for index in range(1200):
         bench.send({"t": T0 + 600 * index, "tj": 50}).commit()
-    hours = [point.observed_h for point in bench.core.store.reader.history(DEVICE)]
+    hours = [point.observed_h for point in bench.state.store.reader.history(DEVICE)]
     assert history.POINTS / 2 <= len(hours) <= history.POINTS
     assert hours[0] == 0 and hours[-1] > 198 and max(np.diff(hours)) < 1.2
 
@@ -136,7 +136,7 @@ def worn(folder):
 
 @pytest.mark.parametrize("damage", DAMAGE.values(), ids=DAMAGE)
 def test_damage_with_no_backup_stops_the_start_and_leaves_the_file(damage, tmp_path):
-    worn(tmp_path).core.close()
+    worn(tmp_path).state.close()
     damage(tmp_path / "state.db")
     broken = (tmp_path / "state.db").read_bytes()
     with pytest.raises(InputError, match="no usable backup"):
@@ -149,8 +149,8 @@ def test_damage_goes_back_to_the_newest_whole_backup(damage, tmp_path, caplog):
     bench = worn(tmp_path)
     for index in range(1, 5):
         bench.send(pulses(10, T0 + 40 * index)).commit()
-        bench.core.back_up()
-    bench.core.close()
+        bench.state.back_up()
+    bench.state.close()
     assert len(backups.newest_first(tmp_path)) == 3
     damage(backups.newest_first(tmp_path)[0])
     damage(tmp_path / "state.db")
@@ -165,8 +165,8 @@ def test_damage_goes_back_to_the_newest_whole_backup(damage, tmp_path, caplog):
 
 def test_a_missing_state_file_beside_backups_is_not_a_fresh_start(tmp_path):
     bench = worn(tmp_path)
-    bench.core.back_up()
-    bench.core.close()
+    bench.state.back_up()
+    bench.state.close()
     (tmp_path / "state.db").unlink()
     assert Bench(tmp_path).report()["cycles"] == 10
 
@@ -175,10 +175,10 @@ def test_a_missing_state_file_beside_backups_is_not_a_fresh_start(tmp_path):
 def test_a_file_lost_under_the_running_agent_is_written_again_from_memory(has_backup, tmp_path):
     bench = worn(tmp_path)
     if has_backup:
-        bench.core.back_up()
+        bench.state.back_up()
     bench.send(pulses(5, T0 + 40, high=90.0)).commit()
     (tmp_path / "state.db").unlink()
-    assert bench.send(pulses(5, T0 + 60)).core.commit(bench.now, report=True) is None
+    assert bench.send(pulses(5, T0 + 60)).state.commit(bench.now, report=True) is None
     bench.commit()
     repriced = bench.restart(modules={"generic": {"model": "semikron"}})
     assert repriced.report()["cycles"] == 20
@@ -186,8 +186,8 @@ def test_a_file_lost_under_the_running_agent_is_written_again_from_memory(has_ba
 
 def test_a_newer_format_is_refused_by_name_and_not_restored_over(tmp_path):
     bench = worn(tmp_path)
-    bench.core.back_up()
-    bench.core.close()
+    bench.state.back_up()
+    bench.state.close()
     with closing(sqlite3.connect(tmp_path / "state.db")) as db:
         db.execute("PRAGMA user_version = 2")
     with pytest.raises(InputError, match="format version 2, which is newer"):

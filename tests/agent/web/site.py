@@ -9,7 +9,7 @@ from contextlib import contextmanager
 from urllib.parse import urlsplit
 
 from tjwatch.config.connections import WebConfig
-from tjwatch.monitor.tally import Tally
+from tjwatch.monitor.drops import DropCounts
 from tjwatch.service.health import Health
 from tjwatch.web import serve
 
@@ -20,7 +20,7 @@ BEARER = {"Authorization": f"Bearer {TOKEN}"}
 class View:
     def __init__(self):
         self.devices, self.converters, self.raised, self.problems = {}, {}, [], {}
-        self.name, self.counters, self.samples = "gateway-1", Health(), Tally()
+        self.name, self.counters, self.samples = "gateway-1", Health(), DropCounts()
 
     def add(self, *names):
         self.devices |= {name: {"device": name, "damage": 0.25} for name in names}

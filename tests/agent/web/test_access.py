@@ -3,7 +3,7 @@ import logging
 import pytest
 
 from tests.agent.web.site import BEARER, TOKEN, running
-from tjwatch.errors import InputError
+from tjwatch.common.errors import InputError
 
 GUARDED = [
     "/",

@@ -8,7 +8,7 @@ pytest.importorskip("skfem")
 
 from tjwatch_models.calibration.lives import Stress
 from tjwatch_models.calibration.twin.candidates import Twin
-from tjwatch_models.calibration.twin.module import MATERIALS, Material, Module, Part
+from tjwatch_models.calibration.twin.geometry import MATERIALS, Geometry, Material, Part
 
 SILICON, COPPER = MATERIALS["silicon"], MATERIALS["copper"]
 STACK = (
@@ -17,7 +17,7 @@ STACK = (
     Part("ceramic", MATERIALS["alumina"], 0.4, 150),
     Part("base", COPPER, 2.0, 300),
 )
-MODULE = Module(STACK, Part("bond_foot", MATERIALS["aluminium"], 0.3, 0.5), 1e4)
+MODULE = Geometry(STACK, Part("bond_foot", MATERIALS["aluminium"], 0.3, 0.5), 1e4)
 
 
 @pytest.fixture(scope="module")
@@ -32,7 +32,7 @@ def uniformly_heated(twin, kelvins):
 @pytest.mark.parametrize("rounding", [0, 1e-4])
 def test_layers_of_equal_area_are_resistances_in_series(rounding):
     layers = tuple(replace(layer, area_mm2=100 + n * rounding) for n, layer in enumerate(STACK))
-    modes = Twin(Module(layers, None, 1e4), refinement=1).modes
+    modes = Twin(Geometry(layers, None, 1e4), refinement=1).modes
     # By hand. A chip heated throughout adds a third of its resistance to its mean temperature.
     per_m2 = 0.15e-3 / 148 / 3 + 0.1e-3 / 57 + 0.4e-3 / 24 + 2e-3 / 400 + 1 / 1e4
     assert modes.step_response(np.array([1e4])) @ modes.gains == pytest.approx(per_m2 / 1e-4)
@@ -41,7 +41,7 @@ def test_layers_of_equal_area_are_resistances_in_series(rounding):
 def test_a_heated_slab_warms_as_the_series_solution_says():
     # Uniform source, one face insulated and one cooled; eigenvalues from x tan x = Biot.
     length, area, cooling = 2e-3, 1e-4, 2e5
-    modes = Twin(Module((Part("chip", SILICON, 2, 100),), None, cooling)).modes
+    modes = Twin(Geometry((Part("chip", SILICON, 2, 100),), None, cooling)).modes
     biot, diffusivity = cooling * length / 148, 148 / (2330 * 705)
     roots = np.array(
         [
@@ -73,7 +73,7 @@ def test_two_bonded_layers_bend_and_strain_as_timoshenkos_bimetal():
     # With equal Poisson ratios, a disc takes the curvature of the strip (Timoshenko 1925).
     upper, lower = Material(100, 1e3, 1e3, 130, 0.3, 3), Material(100, 1e3, 1e3, 70, 0.3, 23)
     layers = (Part("chip", upper, 0.2, 5000), Part("base", lower, 0.3, 5000))
-    twin = Twin(Module(layers, None, 1e4))
+    twin = Twin(Geometry(layers, None, 1e4))
     m, n, mismatch = 0.2 / 0.3, 130 / 70, 20e-6 * 100
     curvature = (6 * mismatch * (1 + m) ** 2) / (
         0.5e-3 * (3 * (1 + m) ** 2 + (1 + m * n) * (m**2 + 1 / (m * n)))
@@ -94,7 +94,9 @@ def test_two_bonded_layers_bend_and_strain_as_timoshenkos_bimetal():
 
 
 def test_one_material_expands_without_stress():
-    twin = Twin(Module(tuple(replace(p, material=COPPER) for p in STACK), None, 1e4), refinement=1)
+    twin = Twin(
+        Geometry(tuple(replace(p, material=COPPER) for p in STACK), None, 1e4), refinement=1
+    )
     fields = uniformly_heated(twin, 100)
     assert fields["von_mises"].max() < 10  # Pa, where a mismatch gives 1e8
     assert fields["displacement"][0] == pytest.approx(16.5e-4 * np.hypot(*twin.points), rel=1e-5)

@@ -4,7 +4,7 @@ import time
 
 import pytest
 
-from tests.agent.publish.entries import report, send, sink_for
+from tests.agent.outputs.entries import output_for, report, send
 from tests.pulses import LIFE, PERIOD_S, pulses
 from tests.system.deploy.grafana import ALL, Dashboard
 from tests.system.harness import AgentProcess, MqttClient
@@ -123,7 +123,7 @@ def test_of_many_switches_the_fifty_with_the_least_life_now_are_listed(influxdb)
         for name, life in lives.items()
         for hours, when in ((39 - life, now - 60), (life, now))
     ]
-    send(sink_for("influxdb", url=influxdb.url), entries)
+    send(output_for("influxdb", url=influxdb.url), entries)
     rows = Dashboard("fleet", influxdb, site=ALL).rows("Soonest to fail")
     listed = {device_of(row): (row["remaining_life_b10_h"], row["damage"]) for row in rows}
     assert listed == {name: (life, life / 100) for name, life in lives.items() if life < 25}

@@ -4,8 +4,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tjwatch.config import DeviceConfig
-from tjwatch.frame import Floats
-from tjwatch.monitor.screening import kernels
+from tjwatch_models.arrays import Floats
+from tjwatch_models.kernels import screening as kernels
 
 _TRACE_POINTS = 300
 _LONG_AGO = -1e300

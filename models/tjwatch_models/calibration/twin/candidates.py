@@ -7,23 +7,24 @@ import numpy as np
 from scipy.sparse import csr_array
 from skfem import Basis, ElementQuad2
 
-from tjwatch_models.calibration.lives import KELVIN, Floats, Stress
+from tjwatch_models.arrays import Floats
+from tjwatch_models.calibration.lives import Stress
 from tjwatch_models.calibration.loading_factors import Candidates
 from tjwatch_models.calibration.twin.conduction import conduction_modes
 from tjwatch_models.calibration.twin.elasticity import thermal_response
+from tjwatch_models.calibration.twin.geometry import Geometry
 from tjwatch_models.calibration.twin.mesh import Section
-from tjwatch_models.calibration.twin.module import Module
+from tjwatch_models.units import ZERO_CELSIUS
 
 
 class LoadCycle(NamedTuple):
     times: Floats
     weights: Floats  # per time: each mode's amplitude, then the coolant's rise over stress-free
     power_w: float
-    coolant_c: float
 
 
 class Twin:
-    def __init__(self, module: Module, refinement: int = 2) -> None:
+    def __init__(self, module: Geometry, refinement: int = 2) -> None:
         self.module = module
         self.section = Section(module, refinement)
         basis = Basis(self.section.mesh, ElementQuad2(), intorder=5)
@@ -43,7 +44,7 @@ class Twin:
         power = stress.swing / float(np.ptp(rise_per_watt))
         coolant = stress.tj_min - power * float(rise_per_watt.min())
         uniform = np.full(len(times), coolant - module.stress_free_c)
-        return LoadCycle(times, np.column_stack([power * amplitudes, uniform]), power, coolant)
+        return LoadCycle(times, np.column_stack([power * amplitudes, uniform]), power)
 
     def fields(self, weights: Floats) -> dict[str, Floats]:
         """Each quantity in SI units, by time, cell and quadrature point."""
@@ -56,7 +57,7 @@ class Twin:
         distortion = sum(combined(component) ** 2 for component in response.deviator)
         compression = section.bulk_modulus * combined(response.dilatation) ** 2 / 2
         return {
-            "temperature": rise + self.module.stress_free_c + KELVIN,
+            "temperature": rise + self.module.stress_free_c + ZERO_CELSIUS,
             "von_mises": section.shear_modulus * np.sqrt(6 * distortion),
             "strain_energy": section.shear_modulus * distortion + compression,
             "displacement": np.hypot(*(combined(axis) for axis in response.displacement)),

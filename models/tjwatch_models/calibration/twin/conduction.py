@@ -14,9 +14,9 @@ from scipy.sparse.linalg import splu
 from skfem import Basis, BilinearForm, FacetBasis, LinearForm
 from skfem.helpers import dot, grad
 
-from tjwatch_models.calibration.lives import Floats
+from tjwatch_models.arrays import Floats
+from tjwatch_models.calibration.twin.geometry import Pulse
 from tjwatch_models.calibration.twin.mesh import Section
-from tjwatch_models.calibration.twin.module import Pulse
 
 _RATES_PER_S = (0.0, *np.logspace(-2, 5, 15))
 _STEPS_PER_PHASE = 48

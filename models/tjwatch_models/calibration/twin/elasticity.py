@@ -7,7 +7,7 @@ import numpy as np
 from scipy.sparse.linalg import splu
 from skfem import Basis, BilinearForm, ElementVector
 
-from tjwatch_models.calibration.lives import Floats
+from tjwatch_models.arrays import Floats
 from tjwatch_models.calibration.twin.conduction import ring
 from tjwatch_models.calibration.twin.mesh import Section
 

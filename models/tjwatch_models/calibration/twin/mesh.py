@@ -8,8 +8,9 @@ from typing import NamedTuple
 import numpy as np
 from skfem import MeshQuad
 
-from tjwatch_models.calibration.lives import Flags, Floats
-from tjwatch_models.calibration.twin.module import Module, Part
+from tjwatch_models.arrays import Floats
+from tjwatch_models.calibration.lives import Flags
+from tjwatch_models.calibration.twin.geometry import Geometry, Part
 
 
 class _Box(NamedTuple):
@@ -26,7 +27,7 @@ class _Box(NamedTuple):
 class Section:
     """The mesh, the cells of each region, and each cell's material in SI units."""
 
-    def __init__(self, module: Module, refinement: int) -> None:
+    def __init__(self, module: Geometry, refinement: int) -> None:
         boxes = _boxes(module)
         radii = _graded(_apart(x for box in boxes.values() for x in box[:2]), refinement)
         heights = _graded((y for box in boxes.values() for y in box[2:]), refinement)
@@ -65,7 +66,7 @@ def _radius(part: Part) -> float:
     return math.sqrt(part.area_mm2 / math.pi) * 1e-3
 
 
-def _boxes(module: Module) -> dict[str, _Box]:
+def _boxes(module: Geometry) -> dict[str, _Box]:
     boxes, top = {}, 0.0
     for layer in reversed(module.layers):
         bottom, top = top, top + layer.thickness_mm * 1e-3

@@ -1,0 +1,1 @@
+"""What every layer of the agent shares. Imports no other part of it."""

@@ -1,0 +1,1 @@
+"""Tools for a PC. The running agent imports none of them."""

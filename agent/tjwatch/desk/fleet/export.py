@@ -1,0 +1,30 @@
+"""The switches as CSV."""
+
+import csv
+from collections.abc import Iterable
+from typing import TextIO
+
+from tjwatch.common.records import Report
+
+COLUMNS = (
+    *("device", "agent", "module", "model", "mechanism", "damage", "damage_conservative"),
+    *("damage_case", "extrapolated_share", "failure_probability", "failure_probability_12m"),
+    *("remaining_life_h", "remaining_life_recent_h", "remaining_life_b10_h"),
+    *("remaining_life_b90_h", "samples", "cycles", "observed_h", "coverage", "learning"),
+    *("generic_module", "replacements", "last_sample_time", "received_time", "age_s"),
+)
+
+
+def write_csv(reports: Iterable[Report], file: TextIO) -> None:
+    # Text is always quoted, since a spreadsheet may also split at a semicolon.
+    writer = csv.writer(file, lineterminator="\n", quoting=csv.QUOTE_NONNUMERIC)
+    file.write(",".join(COLUMNS) + "\n")
+    writer.writerows([_cell(report.get(column)) for column in COLUMNS] for report in reports)
+
+
+def _cell(value: object) -> object:
+    if isinstance(value, bool):
+        return str(value).lower()
+    if isinstance(value, str) and value.lstrip().startswith(("=", "+", "-", "@")):
+        return f"'{value}"  # or a spreadsheet would run it as a formula
+    return value

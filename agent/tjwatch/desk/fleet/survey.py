@@ -1,0 +1,78 @@
+"""From the newest reports to what an operator asks: what fails next, and who has gone quiet."""
+
+import math
+from collections import defaultdict
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+from tjwatch.common.records import Report
+
+Survey = dict[str, Any]
+"""What `tjwatch fleet --json` prints. docs/fleet.md lists the fields."""
+
+_HEALTH_FIELDS = ("version", "problems", "outbox_waiting", "broker_down_s")
+
+
+def survey(
+    devices: Iterable[Report], health: Mapping[str, Report], now: float, quiet_after_s: float
+) -> Survey:
+    reports = [
+        report | {"age_s": max(now - report["received_time"], 0.0)}
+        for report in sorted(devices, key=_urgency)
+    ]
+    by_agent = _grouped(reports, "agent")
+    gateways = [
+        _gateway(agent, health.get(agent), by_agent.get(agent, []), now, quiet_after_s)
+        for agent in sorted(health.keys() | by_agent.keys() - {None})
+    ]
+    modules = [
+        {"module": module} | _spares(group) for module, group in _grouped(reports, "module").items()
+    ]
+    return {
+        "time": now,
+        **_spares(reports),
+        "modules": sorted(modules, key=lambda each: -each["expected_failures_12m"]),
+        "gateways": sorted(gateways, key=lambda each: not each["quiet"]),
+        "devices": reports,
+    }
+
+
+def _urgency(report: Report) -> tuple[float, float, float, str]:
+    life_h: float = report.get("remaining_life_h", math.inf)
+    damage = max(report.get("damage", 0.0), report.get("damage_case", 0.0))
+    return report.get("remaining_life_b10_h", life_h), life_h, -damage, report["device"]
+
+
+def _grouped(reports: Iterable[Report], field: str) -> dict[Any, list[Report]]:
+    groups = defaultdict(list)
+    for report in reports:
+        groups[report.get(field)].append(report)
+    return groups
+
+
+def _spares(reports: Sequence[Report]) -> dict[str, Any]:
+    learning = [report for report in reports if report.get("learning")]
+    return {
+        "switches": len(reports),
+        "expected_failures_12m": _expected_failures(reports),
+        "switches_learning": len(learning),
+        "expected_failures_12m_learning": _expected_failures(learning),
+    }
+
+
+def _expected_failures(reports: Iterable[Report]) -> float:
+    """A sum of probabilities is the expected count, whether or not the failures are independent."""
+    return math.fsum(report.get("failure_probability_12m", 0.0) for report in reports)
+
+
+def _gateway(
+    agent: str, health: Report | None, reports: Sequence[Report], now: float, quiet_after_s: float
+) -> dict[str, Any]:
+    heard = health["time"] if health else max(report["received_time"] for report in reports)
+    return {
+        "agent": agent,
+        "quiet": now - heard > quiet_after_s,
+        "reported_time": heard,
+        "age_s": max(now - heard, 0.0),
+        "switches": len(reports),
+    } | {field: (health or {}).get(field) for field in _HEALTH_FIELDS}

@@ -1,0 +1,239 @@
+"""Finds the headings among title rows, a row of units and the first rows of data."""
+
+import re
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+
+from tjwatch.desk.logfiles.cells.names import TIME_WORDS, words
+from tjwatch.desk.logfiles.cells.numbers import is_blank, is_number
+from tjwatch.desk.logfiles.cells.stamps import shape_of
+from tjwatch.desk.logfiles.cells.units import Column, columns_from, is_temperature, stated_unit
+from tjwatch.desk.logfiles.remarks import Remarks, counted
+
+Row = tuple[int, list[str]]  # line number and cells
+
+_WIDEST = 2000
+_RAGGED = "more cells than there are columns"
+_DECORATION = re.compile(r"```\w*|[-=:+|]*[-=]{3}[-=:+|]*")  # a Markdown fence, or a ruled line
+_FAMILIAR = TIME_WORDS | {"t", "tj", "tvj", "temp", "temperature", "device", "swing", "cycles"}
+
+
+@dataclass(frozen=True)
+class Header:
+    columns: list[Column]
+    headings: list[str]  # the cells of the row of names
+    first_data_line: int
+    titles: list[str]  # the other rows above the data
+
+    def fit(self, rows: Iterable[Row], remarks: Remarks) -> Iterator[Row]:
+        """The rows of data, each with one cell for every column."""
+        width, starts = len(self.columns), {name[:4] for name in self.headings if name}
+        for line, cells in rows:
+            if line < self.first_data_line:
+                continue
+            if is_empty(cells):
+                remarks.omit("row", "blank", line)
+            elif len(cells) > width and any(cells[width:]):
+                remarks.omit("row", _RAGGED, line)
+            elif cells[0][:4] in starts and self._looks_like_headings(cells):
+                if list(filter(None, cells)) != list(filter(None, self.headings)):
+                    raise remarks.error(f"the headings change at line {line}; split the file there")
+                remarks.omit("row", "repeated headings", line)
+            else:
+                yield line, cells if len(cells) >= width else cells + [""] * (width - len(cells))
+
+    def _looks_like_headings(self, cells: list[str]) -> bool:
+        known = {tuple(words(name)[:1]) for name in self.headings if name}
+        alike = sum(tuple(words(cell)[:1]) in known for cell in cells if cell)
+        return alike >= min(2, len(known)) and not any(map(is_value, cells))
+
+    def head(self, rows: list[Row], remarks: Remarks) -> list[list[str]]:
+        """The cells of the first rows, by column."""
+        trial = Remarks(remarks.source)
+        fitting = [cells for _, cells in self.fit(rows, trial)]
+        ragged = trial.omissions.get(_RAGGED)
+        if ragged and ragged.count > max(len(fitting) / 10, 1 if fitting else 0):
+            raise remarks.error(
+                f"the headings name {counted(len(self.columns), 'column')}, but line "
+                f"{ragged.first_line} and others have more cells. If commas are both delimiter "
+                "and decimal mark, save the file with semicolons; otherwise give --delimiter"
+            )
+        return [[cells[index] for cells in fitting] for index in range(len(self.columns))]
+
+
+def is_value(cell: str) -> bool:
+    return is_number(cell) or shape_of(cell) is not None
+
+
+def is_empty(cells: list[str]) -> bool:
+    """Whether a row holds nothing but the decoration of a pasted table."""
+    return all(map(_DECORATION.fullmatch, filter(None, cells)))
+
+
+def find_header(rows: list[Row], remarks: Remarks) -> Header:
+    rows = [(line, cells) for line, cells in rows if not is_empty(cells)]
+    if not rows:
+        raise remarks.error("the file is empty")
+    if max(len(cells) for _, cells in rows) > _WIDEST:
+        raise remarks.error(f"it has more than {_WIDEST} columns; samples belong in rows")
+    top = _preamble_length(rows)
+    value_columns = _value_columns(rows[top:])
+    start = _first_data(rows[top:], value_columns)
+    if start is None:
+        raise remarks.error("no rows of numbers were found")
+    start += top
+    above = [cells for _, cells in rows[:start]]
+    at = _names_row(above, value_columns)
+    if at is None:
+        width = max(_filled_width(cells) for _, cells in rows[start : start + 20])
+        return Header(columns_from([""] * width), [], rows[start][0], _titles(above, remarks))
+
+    headings, names = above[at], list(above[at])
+    names[0] = names[0].lstrip("#% ") or names[0]  # numpy and MATLAB write headings as a comment
+    usual_width = sorted(_filled_width(cells) for _, cells in rows[start:])[
+        (len(rows) - start) // 2
+    ]
+    # A "#" with no cells below it starts a comment. With them, it heads the rows' numbers.
+    if names[0] in ("#", "%") and _filled_width(names) == len(rows[start][1]) + 1:
+        names = names[1:]
+    names = names[: max(_filled_width(names), usual_width)]
+    units: list[str | None] | None = None
+    last, remarks_below = at, []
+    for cells in above[at + 1 :]:
+        padded = (cells + [""] * len(names))[: len(names)]
+        if units is None and _is_units(cells):
+            units = [stated_unit(cell) for cell in padded]
+        elif _has_repeats(names):
+            names = [f"{name} {cell}".strip() for name, cell in zip(names, padded, strict=True)]
+        elif units and not any(map(is_value, cells)):
+            remarks_below.append(cells)  # Loggers go on with a row such as "Avg", "Max".
+        else:
+            break
+        last += 1
+    if _has_repeats(names) and at and len(above[at - 1]) > 1:
+        at -= 1
+        names = _under_groups(above[at], names)
+    titles = _titles(above[:at] + remarks_below, remarks)
+    return Header(columns_from(names, units), headings, rows[last + 1][0], titles)
+
+
+def _preamble_length(rows: list[Row]) -> int:
+    """The rows above unmistakable headings, or 0 if there are none.
+
+    Instruments list their settings there, and those numbers can outnumber a short table's.
+    """
+    settings = set()
+    for index, (_, cells) in enumerate(rows):
+        if _has_values(cells):
+            if is_value(cells[0]) or cells[0] in settings:
+                break  # This is data already: a setting has a name, and stands once.
+            settings.add(cells[0])
+        if _names_a_log(cells) and any(_has_values(row) for _, row in rows[index + 1 : index + 4]):
+            return index
+    return 0
+
+
+def _names_a_log(cells: list[str]) -> bool:
+    names = [words(cell) for cell in cells if cell]
+    if len(names) < 2 or _has_repeats(cells) or any(map(is_value, cells)):
+        return False
+    if names[0] == ["x", "value"]:  # LabVIEW's name for time
+        return True
+    # Two familiar names, since a setting such as "Time,local" has one.
+    return _familiarity(cells) >= 2
+
+
+def _has_values(cells: list[str]) -> bool:
+    return sum(map(is_value, cells)) >= 2
+
+
+def _value_columns(rows: list[Row]) -> list[int]:
+    """Columns that mostly hold numbers or times, judged away from the top."""
+    body = [cells for _, cells in rows[len(rows) // 2 :][-60:]]
+    found = []
+    for index in range(max(map(len, body))):
+        cells = [row[index] for row in body if index < len(row) and not is_blank(row[index])]
+        if cells and sum(map(is_value, cells)) * 2 >= len(cells):
+            found.append(index)
+    if not found and len(rows) > 1:  # a short table under a long footer
+        return _value_columns(rows[: len(rows) // 2 + 1]) if len(rows) > 2 else []
+    return found
+
+
+def _first_data(rows: list[Row], value_columns: list[int]) -> int | None:
+    """The first row of values that no familiar headings follow."""
+    start = None
+    for index, (_, cells) in enumerate(rows):
+        filled = _filled(cells, value_columns)
+        if start is None and len(filled) >= min(2, len(value_columns)) and filled:
+            start = index if all(map(is_value, filled)) else None
+        elif start is not None and _could_name(cells, value_columns) and _familiarity(cells):
+            if not any(_could_name(row, value_columns) for _, row in rows[:start]):
+                start = None
+        elif start is not None and index > start + 20:
+            break
+    if start is None:  # no row is complete
+        partial = (any(map(is_value, _filled(cells, value_columns))) for _, cells in rows)
+        return next((index for index, found in enumerate(partial) if found), None)
+    return start
+
+
+def _names_row(above: list[list[str]], value_columns: list[int]) -> int | None:
+    candidates = [i for i, cells in enumerate(above) if _could_name(cells, value_columns)]
+    if not candidates:
+        # Headings may be numbers, as in "time,1,2,3", or fewer than the cells below them.
+        wide = (i for i, cells in enumerate(above) if _filled_width(cells) > 1)
+        return max(
+            (i for i in wide if not all(map(is_value, filter(None, above[i])))), default=None
+        )
+    nearby = [i for i in candidates if i >= candidates[-1] - 3]
+    return max(nearby, key=lambda i: (not _is_units(above[i]), _familiarity(above[i]) > 0, i))
+
+
+def _could_name(cells: list[str], value_columns: list[int]) -> bool:
+    filled = _filled(cells, value_columns)
+    # One column may lack a name, such as an index.
+    enough = len(filled) >= max(len(value_columns) - 1, 1) and len(cells) > value_columns[-1]
+    return enough and not any(map(is_value, filled))
+
+
+def _filled(cells: list[str], columns: list[int]) -> list[str]:
+    return [cells[i] for i in columns if i < len(cells) and not is_blank(cells[i])]
+
+
+def _filled_width(cells: list[str]) -> int:
+    return max((index + 1 for index, cell in enumerate(cells) if cell), default=0)
+
+
+def _familiarity(cells: list[str]) -> int:
+    return sum(bool(_FAMILIAR & set(words(cell))) for cell in cells)
+
+
+def _is_units(cells: list[str]) -> bool:
+    filled = [cell for cell in cells if not is_blank(cell)]
+    units = [cell for cell in filled if stated_unit(cell) or cell[0] + cell[-1] in ("[]", "()")]
+    others = set(filled) - set(units) - {"1"}  # "1" is the unit of a pure number
+    if any(is_number(cell) or words(cell)[:1] in (["t"], ["tj"]) for cell in others):
+        return False
+    has_degrees = any(len(cell) > 1 and is_temperature(stated_unit(cell)) for cell in units)
+    return has_degrees or (bool(units) and len(units) * 3 >= len(filled))
+
+
+def _has_repeats(names: list[str]) -> bool:
+    filled = list(filter(None, names))
+    return len(set(filled)) < len(filled)
+
+
+def _under_groups(groups: list[str], names: list[str]) -> list[str]:
+    """Prefix each name with the merged cell above it."""
+    joined, group = [], ""
+    for cell, name in zip(groups + [""] * len(names), names, strict=False):
+        group = cell or group
+        joined.append(f"{group} {name}".strip() if names.count(name) > 1 else name)
+    return joined
+
+
+def _titles(rows: list[list[str]], remarks: Remarks) -> list[str]:
+    if rows:
+        remarks.note(f"{counted(len(rows), 'title row')} above the table ignored")
+    return [" ".join(filter(None, cells)) for cells in rows]

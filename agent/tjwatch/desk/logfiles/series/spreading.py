@@ -1,0 +1,95 @@
+"""Rows that share a coarse timestamp get times of their own, evenly over that tick."""
+
+from dataclasses import replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from tjwatch.common.frame import Frame
+from tjwatch.desk.logfiles.remarks import Remarks
+from tjwatch.desk.logfiles.series.ordering import joined
+from tjwatch_models.arrays import Floats
+
+_MOST_IN_ONE_TICK = 200_000
+_TRIAL_ROWS = 1000
+_FEWEST_TICKS = 10
+
+
+class Spreader:
+    """For one device. The rows of the newest timestamp wait, since more of them may follow."""
+
+    def __init__(self) -> None:
+        self.moved = 0
+        self.tick = 1.0
+        self.seems_mixed = False  # the rows of a tick look like one from each of several devices
+        self._last_size = 1
+        self._is_coarse: bool | None = None
+        self._waiting: Frame | None = None
+
+    def push(self, frame: Frame, remarks: Remarks) -> Frame | None:
+        frame = frame if self._waiting is None else joined([self._waiting, frame])
+        time = frame.time
+        differs = time[::-1] != time[-1]
+        ready = len(time) - int(differs.argmax()) if differs.any() else 0
+        if len(time) - ready > _MOST_IN_ONE_TICK:
+            raise remarks.error(
+                f"over {_MOST_IN_ONE_TICK:,} rows in a row have the same time. Choose another "
+                "--time-column, or give --dt"
+            )
+        if self._is_coarse is None and len(time) < _TRIAL_ROWS:
+            ready = 0
+        # A copy, so that the block that it came from can be freed.
+        self._waiting = joined([frame[ready:]])
+        if not ready:
+            return None
+        self._study(frame)
+        return self._spread(frame[:ready], time[ready])
+
+    def finish(self) -> Frame | None:
+        waiting, self._waiting = self._waiting, None
+        if waiting is None:
+            return None
+        self._study(waiting)
+        return self._spread(waiting, np.inf)
+
+    def _study(self, frame: Frame) -> None:
+        """Learn from the first rows how long a tick is, and whether it usually holds several."""
+        if self._is_coarse is not None:
+            return
+        time, tj = frame.time[:_TRIAL_ROWS], frame.tj[:_TRIAL_ROWS]
+        steps = np.diff(time)
+        shared = steps == 0
+        self._is_coarse = bool(shared.sum() > len(steps) / 2 or np.diff(tj)[shared].any())
+        self.seems_mixed = self._is_coarse and _takes_turns(tj, np.flatnonzero(~shared))
+        forward = steps[steps > 0]
+        whole = [unit for unit in (86400, 3600, 60) if forward.size and not (time % unit).any()]
+        self.tick = round(float(np.min(forward, initial=[*whole, 1.0][0])), 6) or 1e-6
+
+    def _spread(self, frame: Frame, following: float) -> Frame:
+        time = frame.time
+        is_first = np.concatenate([[True], time[1:] != time[:-1]])
+        if is_first.all():
+            self._last_size = 1
+            return frame
+        starts = np.flatnonzero(is_first)
+        sizes = np.diff(starts, append=len(time))
+        room: Floats = np.diff(time[starts], append=following)
+        widths = np.where(room > 0, np.minimum(room, self.tick), self.tick)
+        if not self._is_coarse:
+            # Here a row that was merely written twice is a repeat, as it would be over MQTT.
+            widths *= np.maximum.reduceat(frame.tj, starts) > np.minimum.reduceat(frame.tj, starts)
+        self.moved += int((sizes - 1)[widths > 0].sum())
+        # Rows before a pause keep the pace of the tick before. Stretched, they would hide the gap.
+        earlier = np.concatenate([[self._last_size], sizes[:-1]])
+        slots = np.where(room > 1.5 * self.tick, np.maximum(sizes, earlier), sizes)
+        self._last_size = int(sizes[-1])
+        places = np.arange(len(time)) - np.repeat(starts, sizes)
+        return replace(frame, time=time + places * np.repeat(widths / slots, sizes))
+
+
+def _takes_turns(tj: Floats, tick_ends: NDArray[np.intp]) -> bool:
+    """Whether a row is much closer to the one a tick before it than to its neighbour."""
+    sizes = np.diff(tick_ends)
+    if len(sizes) < _FEWEST_TICKS or (size := int(np.median(sizes))) < 2:
+        return False
+    return bool(2 * np.abs(tj[size:] - tj[:-size]).mean() < np.abs(np.diff(tj)).mean())

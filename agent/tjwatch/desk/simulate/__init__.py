@@ -1,0 +1,1 @@
+"""The work of `tjwatch simulate` and `tjwatch demo`."""

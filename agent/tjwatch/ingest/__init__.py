@@ -1,1 +1,0 @@
-"""From the broker to the monitor: the subscription, and the decoding of payloads."""

@@ -1,0 +1,1 @@
+"""From a protocol to frames. Timestamps are handed on as they were sent."""

@@ -1,0 +1,1 @@
+"""Puts samples in order of time, and passes each one once."""

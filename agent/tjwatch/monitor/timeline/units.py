@@ -1,0 +1,21 @@
+"""The unit of a device's timestamps."""
+
+from tjwatch.common.frame import TICKS_PER_SECOND
+from tjwatch.monitor.timeline.ordering import CLOCK_SET
+from tjwatch_models.units import YEAR
+
+LATEST_TIME = 1e11  # the year 5138
+
+
+def ticks_per_second(stamp: float, known: float, newest_s: float) -> float:
+    """The unit of `stamp`, given the unit that the device is `known` to use.
+
+    A date tells its unit by its size. A clock that restarts from zero does not, and reading its
+    milliseconds as seconds would stretch the observed time a thousandfold: it keeps its unit.
+    """
+    for ticks in TICKS_PER_SECOND.values():
+        seconds = stamp / ticks
+        if CLOCK_SET <= seconds < LATEST_TIME:
+            uptime_looks_like_a_date = ticks < known and abs(seconds - newest_s) > YEAR
+            return known if uptime_looks_like_a_date else ticks
+    return known

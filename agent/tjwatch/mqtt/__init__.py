@@ -1,0 +1,1 @@
+"""The broker connection and the topics, shared by the inputs and the outputs."""

@@ -1,0 +1,263 @@
+"""One connection to the broker: paho, driven by the asyncio loop.
+
+Each connection has a client of its own, so a packet id can never be acknowledged on another.
+"""
+
+import asyncio
+import socket
+import ssl
+import time
+from collections import deque
+from collections.abc import Callable, Iterable
+from contextlib import suppress
+from typing import Any
+
+from paho.mqtt.packettypes import PacketTypes
+from paho.mqtt.properties import Properties
+
+from tjwatch.common.threads import in_thread
+from tjwatch.config import MqttConfig
+from tjwatch.mqtt.client import Client
+from tjwatch.mqtt.packets import Message, Packets
+
+_ANSWER_S = 10.0
+_TURN_S = 0.003  # then the page, the timers and the sinks get theirs
+_BYTES_A_READ = 2**15  # more than a TLS record, so none is left half read where epoll cannot see it
+_ACKS_A_TURN = 500  # so that an alert is not queued behind them all
+_MOST_UNANSWERED_PINGS = 2
+_QUICKACK = getattr(socket, "TCP_QUICKACK", None)
+
+
+class Disconnected(Exception):
+    """The message is one line for the log."""
+
+
+class Connection:
+    def __init__(
+        self, config: MqttConfig, client_id: str, *, keep_session: bool, longest_payload: int = 0
+    ) -> None:
+        self._config, self._keep_session = config, keep_session
+        self._loop = asyncio.get_running_loop()
+        self._ended: asyncio.Future[Exception] = self._loop.create_future()
+        self._answers: dict[int, asyncio.Future[Any]] = {}
+        self._to_acknowledge: deque[int] = deque()
+        self._unhandled: deque[Message | bytes] = deque()
+        self._resumption: asyncio.Handle | None = None
+        self._socket: Any = None
+        self._packets = self._unanswered_pings = 0
+        self._sent = asyncio.Event()
+        self.session_present = False
+        self.outstanding: list[int] = []
+        """The packet ids that have been delivered and not handed back to `acknowledge`."""
+        self.on_message: Callable[[Message], None] | None = None
+        """While None, messages stay unacknowledged, and the broker keeps them."""
+        self.on_arrivals: Callable[[], None] = lambda: None
+        self.client = Client(config, client_id, keep_session=keep_session)
+        self._splitter = Packets(
+            has_properties=config.protocol == "5", longest_payload=longest_payload
+        )
+
+    async def open(self) -> None:
+        client, config, keep_session = self.client, self._config, self._keep_session
+        options: dict[str, Any] = {}
+        if config.protocol == "5":
+            properties: Any = Properties(PacketTypes.CONNECT)  # type: ignore[no-untyped-call]
+            properties.SessionExpiryInterval = int(config.session_expiry) if keep_session else 0
+            properties.ReceiveMaximum = 65535
+            options = {"clean_start": not keep_session, "properties": properties}
+        try:
+            await in_thread(
+                lambda: client.connect(config.host, config.port, int(config.keepalive), **options)
+            )
+        except ssl.SSLCertVerificationError as error:
+            raise Disconnected(f"its TLS certificate is refused: {error.verify_message}") from None
+        except ssl.SSLError as error:
+            raise Disconnected(
+                f"TLS failed ({error.reason}); check port and certificates"
+            ) from None
+        except (OSError, UnicodeError) as error:
+            raise Disconnected(getattr(error, "strerror", None) or str(error)) from None
+        self._attach()
+        flags, reason = await self.answer(0)
+        if reason.is_failure:
+            hint = "; check the username and password" if reason.value in (134, 135) else ""
+            hint = '; try mqtt.protocol = "3.1.1"' if reason.value == 132 else hint
+            raise Disconnected(f"it refuses the connection: {str(reason).lower()}{hint}")
+        self.session_present = flags.session_present
+
+    async def answer(self, packet_id: int | None) -> Any:
+        """What the broker says to a packet."""
+        answer = self._answers.setdefault(packet_id or 0, self._loop.create_future())
+        while not answer.done():
+            packets = self._packets
+            await asyncio.wait(
+                [answer, self._ended], timeout=_ANSWER_S, return_when=asyncio.FIRST_COMPLETED
+            )
+            # An answer may be queued behind a long backlog, so only silence counts against it.
+            if not answer.done() and (self._ended.done() or packets == self._packets):
+                self._end(Disconnected(f"no answer within {_ANSWER_S:.0f} s"))
+                raise self._ended.result()
+        del self._answers[packet_id or 0]
+        return answer.result()
+
+    async def until_ended(self) -> None:
+        """Raises whatever ends the connection."""
+        raise await asyncio.shield(self._ended)
+
+    def acknowledge(self, count: int) -> None:
+        """The effects of the oldest `count` outstanding messages are on disk."""
+        self._to_acknowledge.extend(self.outstanding[:count])
+        del self.outstanding[:count]
+        if count:
+            self._want_write()
+
+    async def flushed(self) -> None:
+        """Wait until all that was published or acknowledged has gone to the socket."""
+        while self._socket is not None and (self._to_acknowledge or self.client.want_write()):
+            self._sent.clear()
+            await self._sent.wait()
+
+    def close(self, *, politely: bool) -> None:
+        """Unless polite, the broker publishes the last will."""
+        if self._socket is not None and politely:
+            self.client.disconnect()
+            self.client.loop_write()
+        self._end(Disconnected("closed"))
+
+    def _attach(self) -> None:
+        client = self.client
+        self._socket = client.socket()
+        if self._socket is None:
+            raise Disconnected(self._explain("it closed the connection"))
+        self._set_option(socket.TCP_NODELAY, 1)
+        client.on_connect = lambda _, __, flags, reason, ___: self._answered(0, (flags, reason))
+        client.on_subscribe = client.on_unsubscribe = client.on_publish = self._on_answer
+        client.on_disconnect = self._on_disconnect
+        client.on_socket_register_write = lambda *_: self._want_write()
+        client.on_socket_close = lambda *_: self._detach()
+        self._loop.add_reader(self._socket, self._guarded, self._read)
+        self._want_write()
+        self._ping_later()
+
+    def _keep_alive(self) -> None:
+        """paho's own check gives up on a ping whose answer is queued behind a long backlog."""
+        self._unanswered_pings += 1
+        if self._unanswered_pings > _MOST_UNANSWERED_PINGS:
+            self._end(Disconnected("it has stopped answering"))
+        else:
+            self.client.ping()
+            self._ping_later()
+
+    def _ping_later(self) -> None:
+        self._loop.call_later(self._config.keepalive / 2, self._guarded, self._keep_alive)
+
+    def _detach(self) -> None:
+        if self._socket is not None:
+            self._loop.remove_reader(self._socket)
+            self._loop.remove_writer(self._socket)
+            self._socket = None
+            self._sent.set()
+
+    def _end(self, error: Exception) -> None:
+        if not self._ended.done():
+            self._ended.set_result(error)
+        if (open_socket := self._socket) is not None:
+            self._detach()
+            open_socket.close()
+
+    def _guarded(self, step: Callable[[], None]) -> None:
+        """The loop would only log a fault in a callback, and leave the agent deaf."""
+        try:
+            if self._socket is not None:
+                step()
+        except Exception as error:
+            self._end(error)
+
+    def _read(self) -> None:
+        self._unanswered_pings = 0
+        first, turn_ends = self._packets, time.monotonic() + _TURN_S
+        while self._socket is not None and time.monotonic() < turn_ends:
+            if not self._unhandled:
+                if not self._receive():
+                    break
+            elif isinstance(packet := self._unhandled.popleft(), bytes):
+                self.client.handle(packet)
+            else:
+                self._take(packet)
+        if self._unhandled and self._resumption is None:
+            self._resumption = self._loop.call_soon(self._guarded, self._resume)
+        if self._socket is None:
+            return
+        # A broker with Nagle's algorithm on holds back its next messages until TCP acknowledges.
+        self._set_option(_QUICKACK, 1)
+        if self._packets > first and self.outstanding:
+            self.on_arrivals()
+
+    def _resume(self) -> None:
+        self._resumption = None
+        self._read()
+
+    def _receive(self) -> bool:
+        """False if nothing is waiting."""
+        try:
+            data = self._socket.recv(_BYTES_A_READ)
+        except (BlockingIOError, ssl.SSLWantReadError, ssl.SSLWantWriteError):
+            return False
+        except OSError:
+            data = b""
+        if not data:
+            raise Disconnected(self._explain("it closed the connection"))
+        try:
+            self._unhandled += self._splitter.feed(data)
+        except ValueError as error:
+            raise Disconnected(self._explain(f"it does not speak MQTT ({error})")) from None
+        return True
+
+    def _want_write(self) -> None:
+        if self._socket is not None:
+            self._loop.add_writer(self._socket, self._guarded, self._write)
+
+    def _write(self) -> None:
+        if count := min(len(self._to_acknowledge), _ACKS_A_TURN):
+            self.client.acknowledge(self._to_acknowledge.popleft() for _ in range(count))
+        self.client.loop_write()
+        if self._socket is not None and not (self._to_acknowledge or self.client.want_write()):
+            self._loop.remove_writer(self._socket)
+            self._sent.set()
+
+    def _set_option(self, option: int | None, value: int) -> None:
+        if option is not None and self._socket is not None:
+            with suppress(OSError):
+                self._socket.setsockopt(socket.IPPROTO_TCP, option, value)
+
+    def _take(self, message: Message) -> None:
+        self._packets += 1
+        if self.on_message is not None:
+            self.on_message(message)
+            if message.packet_id:
+                self.outstanding.append(message.packet_id)
+
+    def _on_answer(self, _: Any, __: Any, packet_id: int, reasons: Any, ___: Any) -> None:
+        self._answered(packet_id, reasons)
+
+    def _answered(self, packet_id: int, answer: Any) -> None:
+        self._packets += 1
+        if (waiting := self._answers.get(packet_id)) is not None and not waiting.done():
+            waiting.set_result(answer)
+
+    def expect(self, packet_ids: Iterable[int]) -> None:
+        """Keep the answers to these packets until `answer` asks for them."""
+        self._answers |= {packet_id: self._loop.create_future() for packet_id in packet_ids}
+
+    def _on_disconnect(self, _: Any, __: Any, flags: Any, reason: Any, ___: Any) -> None:
+        if flags.is_disconnect_packet_from_server:
+            self._end(Disconnected(f"the connection ended: {str(reason).lower()}"))
+        else:
+            self._end(Disconnected(self._explain("it closed the connection")))
+
+    def _explain(self, what: str) -> str:
+        if self._packets:
+            return what
+        if self._config.uses_tls:
+            return f"{what} at once; does it want a client certificate, or another one?"
+        return f"{what} at once; does this port need TLS, or another mqtt.protocol?"

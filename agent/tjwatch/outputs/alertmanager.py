@@ -1,0 +1,93 @@
+"""Keeps Prometheus Alertmanager told of the active alerts."""
+
+import time
+from collections.abc import Callable, Sequence
+from datetime import UTC, datetime
+from functools import partial
+from typing import Any
+
+import orjson
+
+from tjwatch.common.records import Alert
+from tjwatch.config import AlertmanagerConfig
+from tjwatch.outputs.http import Reply, Server
+from tjwatch.outputs.http_output import HttpOutput
+from tjwatch.store import Entry
+from tjwatch.store.outbox import ALERT
+
+_CLOCK_TOLERANCE_S = 5.0
+_ANNOTATIONS = ("field", "value", "threshold", "acknowledged_by")
+
+
+class AlertmanagerOutput(HttpOutput):
+    name = "alertmanager"
+    kinds = (ALERT,)
+    largest_batch = 200
+
+    def __init__(self, config: AlertmanagerConfig, active: Callable[[], list[Alert]]) -> None:
+        super().__init__(Server(config))
+        self.refresh_interval_s = config.resend_interval
+        self._active = active
+        self._api = self.server.path("/").removesuffix("api/v2/alerts/") + "api/v2"
+        self._clock_ahead_s = 0.0
+
+    async def refresh(self) -> None:
+        """Alertmanager resolves an alert that it stops hearing of, and forgets all on a restart."""
+        alerts = self._active()
+        for start in range(0, len(alerts), self.largest_batch):
+            part = alerts[start : start + self.largest_batch]
+            if not (reply := await self.off_loop(partial(self._announce, part))).ok:
+                raise self.server.rejection(reply)
+
+    def post(self, entries: Sequence[Entry]) -> None:
+        self.require_accepted(self._announce([entry.body for entry in entries]))
+
+    def probe(self) -> str:
+        reply = self.server.request("GET", f"{self._api}/status")
+        if not reply.ok:
+            raise self.server.rejection(reply)
+        try:
+            version = str(orjson.loads(reply.text)["versionInfo"]["version"])
+        except (ValueError, LookupError, TypeError):
+            # Its status holds its whole configuration, and may be longer than we read.
+            if not reply.text.startswith("{"):
+                raise self.server.rejection(reply, advice="it is not Alertmanager") from None
+            return f"Alertmanager answers at {self.server.origin}"
+        return f"Alertmanager {self.server.quote(version)} answers at {self.server.origin}"
+
+    def _announce(self, alerts: Sequence[Alert]) -> Reply:
+        """Times in Alertmanager's future would be refused, or keep a cleared alert firing."""
+        reply = self._request(alerts)
+        ahead_s = max(time.time() - (reply.date() or time.time()), 0.0)
+        if abs(ahead_s - self._clock_ahead_s) < _CLOCK_TOLERANCE_S:
+            return reply
+        self._clock_ahead_s = ahead_s
+        return self._request(alerts)
+
+    def _request(self, alerts: Sequence[Alert]) -> Reply:
+        latest = time.time() - self._clock_ahead_s
+        body = orjson.dumps([_translate(alert, latest) for alert in alerts])
+        return self.server.request("POST", f"{self._api}/alerts", body)
+
+
+def _translate(alert: Alert, latest: float) -> dict[str, Any]:
+    # The labels are the alert's identity, so nothing in them changes while it is raised.
+    labels = {"alertname": alert["name"], "job": "tjwatch"}
+    labels |= {"severity": alert["severity"], "agent": alert["agent"]}
+    if device := alert["device"]:
+        labels |= zip(("site", "converter", "switch"), device.split("/"), strict=True)
+        labels["device"] = device
+    annotations = {key: str(alert[key]) for key in _ANNOTATIONS if alert.get(key) is not None}
+    start = min(alert["raised_at"], latest)
+    translated = {
+        "labels": labels,
+        "annotations": {"summary": alert["message"], **annotations},
+        "startsAt": _rfc3339(start),
+    }
+    if alert["state"] == "cleared":
+        translated["endsAt"] = _rfc3339(max(min(alert["time"], latest), start))
+    return translated
+
+
+def _rfc3339(seconds: float) -> str:
+    return datetime.fromtimestamp(seconds, UTC).isoformat(timespec="milliseconds")

@@ -1,0 +1,159 @@
+"""Turns what changed in the monitor into batches: state, reports, history, alerts and events."""
+
+from collections import defaultdict
+from collections.abc import Collection
+
+import orjson
+
+from tjwatch.alerts import AlertBoard
+from tjwatch.common import history
+from tjwatch.common.records import Batch, HistoryPoint, Parts, Report, event
+from tjwatch.monitor import saving
+from tjwatch.monitor.device import Device
+from tjwatch.monitor.monitor import Monitor
+from tjwatch.monitor.report import Forecast, converter_report, forecast_for, intake_fields
+from tjwatch.service.journal import Journal
+
+# With prior_hours these rest on the observed rate, so they are a forecast too.
+_FROM_THE_RATE = ("damage", "damage_conservative", "damage_case", "failure_probability")
+
+
+class ChangeCollector:
+    def __init__(self, monitor: Monitor, alerts: AlertBoard) -> None:
+        self._monitor, self._alerts = monitor, alerts
+        self.reports: dict[str, Report] = {}
+        """The newest published report of each device."""
+        self.converter_reports: dict[str, Report] = {}
+        self._forecasts: dict[str, dict[str, Forecast]] = defaultdict(dict)
+        self._unreported: set[str] = set()
+        self._unreported_converters: set[str] = set()
+        self._holding: set[str] = set()
+        self.journal = Journal()
+        self._saved: dict[str, dict[str, int]] = defaultdict(dict)
+
+    def restore(self, name: str, parts: Parts) -> None:
+        self._monitor.install(self._monitor.revive(name, parts))
+        if "alerts" in parts:
+            self._alerts.restore(name, parts["alerts"])
+        self.journal.restore(name, parts)
+
+    def start_over(self, name: str) -> None:
+        """The device has a new record, of which nothing is stored or published."""
+        self._saved.pop(name, None)
+        self.reports.pop(name, None)
+        self.journal.start_over(name)
+        self._unreported_converters.add(_converter_of(name))
+
+    def remove(self, name: str, batch: Batch) -> None:
+        converter = _converter_of(name)
+        self._monitor.remove(name)
+        for names in (self._unreported, self._holding):
+            names.discard(name)
+        self._forecasts[converter].pop(name, None)
+        batch.withdrawn.append(name)
+        if not self._forecasts[converter] and converter in self.converter_reports:
+            del self.converter_reports[converter]
+            batch.put(converter, {"converter_report": None})
+            batch.withdrawn.append(converter)
+
+    def forget_what_is_saved(self) -> None:
+        """The store has gone back to a backup, so everything must be written again."""
+        for name, device in self._monitor.devices.items():
+            self.start_over(name)
+            self._monitor.touched.add(device)
+        self._alerts.forget_what_is_saved()
+
+    def collect(
+        self, batch: Batch, now: float, *, report: bool, review: bool, muted: Collection[str]
+    ) -> None:
+        """Add all changes to `batch`.
+
+        With `review`, the alert rules are also tried on devices that sent nothing. With `report`
+        as well, every device that changed since its last report gets a new one.
+        """
+        monitor = self._monitor
+        for name in self._holding:
+            if monitor.devices[name].review(now):
+                monitor.touched.add(monitor.devices[name])
+        touched, monitor.touched = monitor.touched, set()
+        while monitor.repriced:
+            self.journal.start_over(monitor.repriced.pop())
+        for device in touched:
+            device.flush()
+            self._unreported.add(device.name)
+            if device.has_record:
+                self._forecasts[_converter_of(device.name)][device.name] = forecast_for(device)
+        for device in monitor.devices.values() if review else touched:
+            self._review(batch, device, now, report, muted)
+        for device in touched:
+            self._save(batch, device, now)
+        self.journal.collect(batch, touched, monitor.devices)
+        self._report_converters(batch, report)
+
+    def _review(
+        self, batch: Batch, device: Device, now: float, report: bool, muted: Collection[str]
+    ) -> None:
+        name, converter = device.name, _converter_of(device.name)
+        values = intake_fields(device, now)
+        if device.has_record:
+            values = self._forecasts[converter][name].fields | values
+            if values["learning"] and device.wear.prior_hours:
+                muted = (*muted, *_FROM_THE_RATE)
+        # The rules see each peak once, or a single spike would outlast their hold.
+        fresh = {"tj_peak": device.screen.take_fresh_peak()} if "tj_peak" in values else {}
+        alerted = self._alerts.evaluate(name, values | fresh, now, muted)
+        due = alerted or name not in self.reports or (report and name in self._unreported)
+        if not (due and device.has_record):
+            return
+        self._unreported.discard(name)
+        self._unreported_converters.add(converter)
+        self.reports[name] = values
+        batch.reports.append(values)
+        device.screen.reset_peak()
+        if history.is_due(device.observed_h, device.history_h):
+            device.history_h = device.observed_h
+            batch.history.append((name, _history_point(values)))
+            self._save_slow_parts(batch, device)
+
+    def _save(self, batch: Batch, device: Device, now: float) -> None:
+        name = device.name
+        batch.put(name, saving.progress_parts(device))
+        self._save_slow_parts(batch, device)
+        (self._holding.add if device.clock.held else self._holding.discard)(name)
+        for kind, message in device.notices.items():
+            batch.events.append(event(now, kind, f"{name}: {message}", name))
+        device.notices.clear()
+
+    def _save_slow_parts(self, batch: Batch, device: Device) -> None:
+        saved = self._saved[device.name]
+        for part, value in saving.slow_parts(device).items():
+            # A snapshot, because the device moves on while a failed batch waits for its retry.
+            encoded = orjson.dumps(value).decode()  # orjson's own bytes keep kilobytes to spare
+            if saved.get(part) != hash(encoded):
+                saved[part] = hash(encoded)
+                batch.put(device.name, {part: orjson.Fragment(encoded)})
+
+    def _report_converters(self, batch: Batch, report: bool) -> None:
+        for name in sorted(self._unreported_converters):
+            if self._forecasts[name] and (report or name not in self.converter_reports):
+                values = converter_report(
+                    name, self._forecasts[name], self._monitor.config.forecast
+                )
+                self._unreported_converters.discard(name)
+                self.converter_reports[name] = values
+                batch.converter_reports.append(values)
+
+
+def _converter_of(device: str) -> str:
+    return device.rpartition("/")[0]
+
+
+def _history_point(report: Report) -> HistoryPoint:
+    return HistoryPoint(
+        report["observed_h"],
+        report["last_sample_time"],
+        report["damage"],
+        report["damage_conservative"],
+        report.get("damage_case"),
+        report["remaining_life_h"],
+    )

@@ -1,0 +1,13 @@
+"""Limits that the kernels share with the lifetime models."""
+
+MAX_PROBABILITIES = 8
+
+# Inputs are held within these, far outside real use, so that no term overflows.
+SWING_LIMITS = (1e-9, 1e3)
+TJ_MIN_LIMITS = (-200.0, 1e3)
+T_ON_LIMITS = (1e-6, 1e7)
+
+# The most that `feed_rippled` takes. Each is far beyond real use, and keeps cycle counts exact.
+MAX_RIPPLE_K = 1e3
+MAX_FREQUENCY_HZ = 1e6
+MAX_SECONDS = 1e9

@@ -1,0 +1,257 @@
+import csv
+import gzip
+import json
+import math
+import os
+import pty
+import re
+import subprocess
+import sys
+from contextlib import suppress
+
+import numpy as np
+import pytest
+import rainflow
+
+from tjwatch.cli import main
+from tjwatch.desk.analyze.trace import Trace
+
+PULSE = "time,tj\n0,40\n1,100\n2,40\n"
+COMMAND = [sys.executable, "-m", "tjwatch", "analyze"]
+
+
+@pytest.fixture
+def analyze(tmp_path, capsys, monkeypatch):
+    """Runs the command on a file with that content; gives the exit code, stdout and stderr."""
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "empty.toml").touch()
+    monkeypatch.setenv("TJWATCH_CONFIG", "empty.toml")
+
+    def analyze(content, *flags):
+        (tmp_path / "in.csv").write_bytes(content.encode() if isinstance(content, str) else content)
+        code = main(["analyze", "in.csv", *flags])
+        return code, *capsys.readouterr()
+
+    return analyze
+
+
+@pytest.fixture
+def result(analyze):
+    def result(content, *flags):
+        code, out, err = analyze(content, "--json", *flags)
+        assert code == 0, err
+        return json.loads(out)
+
+    return result
+
+
+def log_of(time, tj):
+    return "time,tj\n" + "".join(f"{t},{value}\n" for t, value in zip(time, tj, strict=True))
+
+
+def exported(path):
+    with path.open(encoding="utf-8") as file:
+        return list(csv.DictReader(file))
+
+
+def cips08_life(swing, tj_min, t_on):
+    """Bayerer's equation by hand, for 10 A a bond, 1200 V and 300 µm."""
+    module = 10**-0.716 * 12**-0.761 * 300**-0.5
+    return 9.3e14 * swing**-4.416 * math.exp(1285 / (tj_min + 273.15)) * t_on**-0.463 * module
+
+
+@pytest.mark.parametrize(
+    ("content", "t_on"),
+    [
+        ("Zeit;Tj [°C]\n0;40,0\n1;100,0\n2;40,0\n".encode("cp1252"), 1),
+        ("t (ms),Tj (K)\n0,313.15\n1000,373.15\n2000,313.15\n", 1),
+        (log_of(["2025-06-03 18:56:10"] * 3, [40, 100, 40]), 1 / 3),
+    ],
+    ids=["german", "kelvin", "one second"],
+)
+def test_one_cycle_of_60_k_from_40_degrees(result, content, t_on):
+    (report,) = result(content)["devices"]
+    assert (report["samples"], report["cycles"]) == (3, 1)
+    assert report["damage"] == pytest.approx(1 / cips08_life(60, 40, t_on), rel=1e-5)
+
+
+def test_the_table_comes_with_columns_units_and_skipped_rows(analyze):
+    code, out, _ = analyze("t (ms),Tj (K),Current\n0,313.15,1\n\n1000,373.15,2\n")
+    assert code == 0
+    for text in ("'t' (ms)", "'Tj' (K)", "unused: 'Current'", "1 row: blank", "log/in/Tj"):
+        assert text in out
+
+
+def test_with_json_the_notes_go_to_stderr(analyze):
+    _, out, err = analyze(PULSE + "\n", "--json")
+    skipped = [{"what": "row", "reason": "blank", "count": 1, "first_line": 5}]
+    assert json.loads(out)["files"] == [{"file": "in.csv", "rows": 3, "skipped": skipped}]
+    assert "3 rows read, 1 skipped" in err
+
+
+def test_exported_cycles_match_the_rainflow_package_and_add_up(result, tmp_path):
+    tj = np.random.default_rng(1).uniform(30, 120, 500).round(2)
+    (report,) = result(log_of(range(500), tj), "--gate", "0", "--cycles", "out.csv")["devices"]
+    rows = exported(tmp_path / "out.csv")
+    ours = {}
+    for row in rows:
+        swing = round(float(row["swing"]), 6)
+        ours[swing] = ours.get(swing, 0) + float(row["count"])
+    assert ours == dict(rainflow.count_cycles(tj, ndigits=6))
+    assert sum(float(row["damage"]) for row in rows) == pytest.approx(report["damage"])
+
+
+def test_names_from_the_file_stay_text(analyze, tmp_path):
+    name = '=1+1/<b>\x1b[2J/[red]"x,'
+    cell = '"' + name.replace('"', '""') + '"'
+    content = "time,device,tj\n" + "".join(f"{t},{cell},{40 + t % 2 * 60}\n" for t in range(3))
+    _, out, _ = analyze(content, "--cycles", "out.csv", "--report", "out.html")
+    assert "\x1b" not in out
+    assert '[red]"x,' in out
+    assert exported(tmp_path / "out.csv")[0]["device"] == "'=1_1/<b>[2J/[red]\"x,"
+    assert "<b>" not in (tmp_path / "out.html").read_text(encoding="utf-8")
+
+
+def test_the_page_has_its_parts_and_needs_nothing_else(result, tmp_path):
+    content = log_of(1_749_837_600 + np.arange(5), [40, 100, 40, 120, 40])
+    result(content, "--report", "out.html")
+    page = (tmp_path / "out.html").read_text(encoding="utf-8")
+    assert page.count("<figure>") == 3
+    assert re.search(r"2025-06-13 18:00:03</td><td[^>]*>80\.0<", page)
+    semikron = result(content, "--model", "semikron")["devices"][0]["damage"]
+    assert re.search(rf"semikron</td>.*?>{semikron:.2e}<", page)
+    assert not re.search(r"src=|href=|url\(|<script", page)
+
+
+def test_a_flat_log_makes_a_page_too(result, tmp_path):
+    assert result("time,tj\n0,40\n", "--report", "out.html")["devices"][0]["damage"] == 0
+    assert "no cycles" in (tmp_path / "out.html").read_text(encoding="utf-8")
+
+
+def test_the_trace_stays_small_and_keeps_a_single_spike():
+    trace, time = Trace(), np.arange(200_000.0)
+    tj = np.where(time == 77_777, 150, 60 + np.sin(time))
+    for start in range(0, len(time), 3000):
+        trace.add(tj[start : start + 3000], time[start : start + 3000])
+    assert len(trace.time) <= 4000
+    assert (trace.time[trace.tj.argmax()], trace.tj.max()) == (77_777, 150)
+
+
+def test_configuration_and_flags_choose_the_module(result, tmp_path):
+    (tmp_path / "site.toml").write_text(
+        '[modules.thin]\nmodel = "cips08-lutz"\nbond_diameter_um = 75\n'
+        '[[devices]]\nmatch = "plant/+/+"\nmodule = "thin"\n'
+    )
+    generic = result(PULSE, "--config", "site.toml")["devices"][0]["damage"]
+    for flags in (["--device", "plant/inv"], ["--module", "thin"]):
+        (report,) = result(PULSE, "--config", "site.toml", *flags)["devices"]
+        assert report["damage"] == pytest.approx(generic / 2)  # life goes with diameter^-0.5
+
+
+def test_swings_after_gaps_point_to_settle(result):
+    time = [*range(100), *range(200, 300)]
+    tj = [60 + t % 2 * 5 if t not in (200, 201) else 10 for t in time]
+    before, after = result(log_of(time, tj)), result(log_of(time, tj), "--settle", "3s")
+    assert "(up to 55 K) follow gaps" in before["warnings"][0]
+    assert "--settle" in before["warnings"][0]
+    assert "follow gaps" not in str(after["warnings"])
+    assert after["devices"][0]["damage"] < before["devices"][0]["damage"] / 1000
+
+
+def test_a_false_start_points_to_skip_start(result):
+    content = log_of(range(6), [10, 30, 60, 65, 60, 65])
+    assert "--skip-start" in result(content, "--settle", "2s")["warnings"][0]
+    skipped = result(content, "--settle", "2s", "--skip-start", "2s")
+    assert (skipped["devices"][0]["samples"], skipped["devices"][0]["cycles"]) == (4, 1.5)
+    assert "2 samples left out at the start" in skipped["notes"]
+
+
+def test_a_gap_without_a_jump_is_no_reason_to_warn(result):
+    time = [*range(20), *range(200, 220)]
+    assert "gaps" not in str(
+        result(log_of(time, [100 if t == 5 else 40 for t in time]))["warnings"]
+    )
+
+
+def test_what_the_monitor_drops_or_shifts_is_told(result):
+    time, tj = [*range(10), *range(10)], [40] * 9 + [999] + [60] * 10
+    warnings = "\n".join(result(log_of(time, tj))["warnings"])
+    assert "dropped 1 sample outside tj_range" in warnings
+    assert "the time jumps" in warnings
+
+
+@pytest.mark.parametrize(
+    ("content", "flags", "cause"),
+    [
+        (log_of(range(9), [313.15] * 9), ["--cycles", "out.csv"], "--unit"),
+        (PULSE, ["--cycles", "in.csv"], "also an input"),
+        (PULSE, ["--report", "nowhere/out.html"], "cannot write"),
+        (PULSE, ["missing.csv"], "cannot read missing.csv"),
+        (PULSE, ["--module", "ff300"], "no [modules.ff300]"),
+        (PULSE, ["--model", "semicron"], "semikron"),
+        (PULSE, ["--skip-start", "1h"], "3 by --skip-start"),
+        (PULSE, ["--device", "one"], "SITE/CONVERTER"),
+    ],
+)
+def test_bad_input_exits_with_its_cause_and_writes_nothing(
+    analyze, tmp_path, content, flags, cause
+):
+    code, out, err = analyze(content, *flags)
+    assert (code, out) == (2, "")
+    assert cause in err
+    assert (tmp_path / "in.csv").read_text() == content
+    assert not (tmp_path / "out.csv").exists()
+
+
+def test_standard_input_with_a_progress_bar_on_a_terminal(tmp_path):
+    (tmp_path / "in.gz").write_bytes(
+        gzip.compress(log_of(range(300_000), [40, 100] * 150_000).encode(), 0)
+    )
+    screen, terminal = pty.openpty()
+    environment = os.environ | {"TERM": "xterm", "TMPDIR": str(tmp_path)}
+    with (
+        (tmp_path / "in.gz").open() as piped,
+        subprocess.Popen(
+            [*COMMAND, "--json"],
+            stdin=piped,
+            stdout=subprocess.PIPE,
+            stderr=terminal,
+            env=environment,
+        ) as process,
+    ):
+        os.close(terminal)
+        shown = b""
+        with suppress(OSError):  # how a terminal says that its other end has closed
+            while piece := os.read(screen, 4096):
+                shown += piece
+        os.close(screen)
+        assert json.load(process.stdout)["devices"][0]["cycles"] == 149_999.5
+    assert re.search(rb"Reading.*100%", shown)
+    assert [path.name for path in tmp_path.iterdir()] == ["in.gz"]
+
+
+def test_the_measured_inverter_log(result, field_data, tmp_path):
+    content = (field_data / "ev_inverter_temps.csv").read_bytes()
+    rows = list(csv.DictReader(content.decode().splitlines()))
+    found = result(content)
+    assert {report["device"]: report["samples"] for report in found["devices"]} == {
+        f"log/in/{name}": sum(bool(row[name]) for row in rows)
+        for name in rows[0]
+        if "Module" in name
+    }
+    assert "follow gaps" in found["warnings"][0]
+    assert "--skip-start" in result(content, "--settle", "10s")["warnings"][0]
+    result(content, "--settle", "10s", "--skip-start", "10s", "--cycles", "out.csv")
+    # The restarts ramp up from 9.5 °C; the modules were never below 29 °C.
+    assert min(float(row["tj_min"]) for row in exported(tmp_path / "out.csv")) > 29
+
+
+def test_names_that_the_locale_cannot_write():
+    log = "time,Tj Модуль (°C)\n0,40\n1,100\n".encode()
+    environment = os.environ | {"PYTHONIOENCODING": "ascii"}
+    table, as_json = (
+        subprocess.run(COMMAND + flags, input=log, env=environment, capture_output=True, check=True)
+        for flags in ([], ["--json"])
+    )
+    assert b"log/stdin/Tj" in table.stdout
+    assert json.loads(as_json.stdout)["devices"][0]["device"] == "log/stdin/Tj Модуль"

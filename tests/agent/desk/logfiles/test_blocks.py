@@ -1,0 +1,89 @@
+"""Neither the parser nor the cut into blocks may change what is read."""
+
+import random
+import tracemalloc
+from datetime import UTC, datetime
+
+import pytest
+
+from tjwatch.desk.logfiles import TjLog
+from tjwatch.desk.logfiles.formats import bulk, content
+
+START = 1_749_859_000  # shortly before midnight
+ROWS = 2500
+TIMES = {
+    "epoch": lambda t: f"{t:.3f}",
+    "iso": lambda t: datetime.fromtimestamp(t, UTC).isoformat(" ", "milliseconds")[:-6],
+    "zoned": lambda t: datetime.fromtimestamp(t, UTC).isoformat(),
+    "local": lambda t: datetime.fromtimestamp(t, UTC).strftime("%d.%m.%Y %H:%M:%S.%f"),
+    "coarse": lambda t: datetime.fromtimestamp(t, UTC).strftime("%m/%d/%Y %I:%M:%S %p"),
+}
+STYLES = {
+    "plain": lambda cells: ",".join(cells) + "\n",
+    "german": lambda cells: ";".join([*cells[:2], cells[2].replace(".", ",")]) + ";\r\n",
+    "quoted": lambda cells: ",".join(f'"{cell}"' for cell in cells) + "\n",
+    "spaced": lambda cells: ", ".join(f'"{cell}"' for cell in cells) + "\n",
+}
+
+
+@pytest.fixture(params=["arrow", "numpy", "tolerant"])
+def parser(request, monkeypatch):
+    monkeypatch.setattr(content, "CHUNK_BYTES", 4099)
+    monkeypatch.setattr(bulk, "_ARROW_FROM_BYTES", 0 if request.param == "arrow" else 1e99)
+    if request.param == "tolerant":
+        monkeypatch.setattr(bulk, "_by_numpy", lambda chunk, form: None)
+
+
+@pytest.mark.parametrize(
+    ("times", "style"),
+    [*((times, "plain") for times in TIMES), *(("local", s) for s in STYLES if s != "plain")],
+)
+def test_a_long_dirty_log_reads_back(read, parser, times, style):
+    chance, line = random.Random(1), STYLES[style]
+    lines, truth = [line(["time", "device", "tj"])], {"a.1": [], "ß2": []}
+    for row in range(ROWS):
+        device, time = list(truth)[row % 2], START + row // 2 / 4
+        cell = f"{chance.uniform(20, 120):.3f}"
+        if row in (700, 1900) and times != "coarse":
+            cell = "ERR" if row == 700 else ""
+        else:
+            truth[device].append((time, float(cell)))
+        lines.append(line([TIMES[times](time), device, cell]))
+    lines.insert(1500, "\n")
+    log = read("".join(lines))
+    for device, samples in truth.items():
+        found = (log.values(field, f"log/a/{device}") for field in ("time", "tj"))
+        assert list(zip(*found, strict=True)) == samples
+    assert "2,500 rows read, 1 skipped" in log.said
+    assert "1 row: blank (line 1501)" in log.said
+    assert times == "coarse" or "1 cell: blank in 'tj' (line 1903)" in log.said
+
+
+def test_a_decimal_comma_that_shows_late_is_read(read, parser):
+    rows = [f"{t}\t{'40,5' if t > 2000 else '40'}\n" for t in range(ROWS)]
+    assert read("time\ttj\n" + "".join(rows)).tj == [40] * 2001 + [40.5] * 499
+
+
+def test_a_stray_quote_swallows_no_rows(read, parser):
+    notes = {1200: '"5 inch', 1230: '6 inch"'}
+    rows = [f"{t},40,{notes.get(t, '')}\n" for t in range(ROWS)]
+    assert read("time,tj,note\n" + "".join(rows)).time == list(range(ROWS))
+
+
+@pytest.mark.parametrize("order", [1, -1], ids=["oldest first", "newest first"])
+def test_memory_does_not_grow_with_the_file(tmp_path, monkeypatch, order):
+    monkeypatch.setattr(content, "CHUNK_BYTES", 1 << 15)
+    monkeypatch.setattr(bulk, "_ARROW_FROM_BYTES", 1e99)  # tracemalloc cannot see Arrow's memory
+    peaks = []
+    for rows in (25_000, 150_000):
+        path = tmp_path / "long.csv"
+        path.write_text("time,tj\n" + "".join(f"{t},40\n" for t in range(rows)[::order]))
+        tracemalloc.start()
+        newest = -1
+        for frame in TjLog([path]):
+            assert frame.time[0] == newest + 1
+            newest = frame.time[-1]
+        peaks.append(tracemalloc.get_traced_memory()[1])
+        tracemalloc.stop()
+        assert newest == rows - 1
+    assert peaks[1] - peaks[0] < 500_000  # holding the extra rows would take 2 MB
