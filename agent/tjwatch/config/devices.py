@@ -7,6 +7,7 @@ from pydantic import Field, model_validator
 from tjwatch.config.values import (
     DeviceFilter,
     Duration,
+    Name,
     Number,
     PositiveDuration,
     Section,
@@ -20,6 +21,10 @@ GENERIC_MODULE = "generic"
 class DeviceConfig(Section):
     match: DeviceFilter = "#"
     module: str = GENERIC_MODULE
+    part: Name | None = None
+    target_life: PositiveDuration | None = None
+    sampling: Literal["periodic", "on_change"] = "periodic"
+    noise: Literal["remove", "keep"] = "remove"
     gate_k: Number = Field(1.0, ge=0, le=50)
     tj_range: tuple[Number, Number] = (-60.0, 250.0)
     sentinels: tuple[Number, ...] = ()

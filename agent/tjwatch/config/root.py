@@ -16,7 +16,9 @@ from tjwatch.config.connections import (
     MqttConfig,
     WebConfig,
 )
+from tjwatch.config.converters import ConverterConfig
 from tjwatch.config.devices import GENERIC_MODULE, DeviceConfig
+from tjwatch.config.modbus import ModbusConfig
 from tjwatch.config.sources import SourceConfig
 from tjwatch.config.values import Duration, Name, Number, PositiveDuration, Section, Whole
 from tjwatch_models.spelling import nearest
@@ -63,6 +65,8 @@ class Config(Section):
     # Each lifetime model checks its own parameters, in `tjwatch.config.modules`.
     modules: dict[Name, dict[str, Any]] = Field(default_factory=dict)
     devices: tuple[DeviceConfig, ...] = ()
+    converters: tuple[ConverterConfig, ...] = ()
+    modbus: tuple[ModbusConfig, ...] = ()
     sources: tuple[SourceConfig, ...] = ()
     alerts: tuple[Annotated[AlertRule, BeforeValidator(over_default)], ...] = ()
 

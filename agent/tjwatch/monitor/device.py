@@ -6,8 +6,9 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from tjwatch.common.frame import TICKS_PER_SECOND, Frame
+from tjwatch.common.records import Report
 from tjwatch.config import DeviceConfig, ForecastConfig
-from tjwatch.monitor.drops import HARMLESS, DropCounts, RecentShare
+from tjwatch.monitor.drops import HARMLESS, DropCounts, RecentShare, rejected
 from tjwatch.monitor.screening import Screen
 from tjwatch.monitor.timeline.ordering import CLOCK_SET, Timeline
 from tjwatch.monitor.timeline.segment import SAME_TIME
@@ -17,6 +18,7 @@ from tjwatch_models.arrays import Floats
 from tjwatch_models.kernels.screening import first_break
 from tjwatch_models.units import HOUR, YEAR
 
+_CLOCK_FAULT_S = HOUR
 _MAX_WAITING = 1024
 _LONGEST_WAITING_S = 30.0  # The clock takes at most one landmark from a frame.
 _MAX_BREAKS = 1000  # in one message; each costs a pass through the clock's rules
@@ -33,6 +35,7 @@ class Device:
     clock: Timeline = field(default_factory=Timeline)
     ticks: float = 1.0
     replacements: int = 0
+    serial: str | None = None
     dropped: Counter[str] = field(default_factory=Counter)
     recent_share: RecentShare = field(default_factory=RecentShare)
     clock_steps: int = 0
@@ -180,6 +183,64 @@ class Device:
         size = f"{abs(by) / YEAR:.1f} years" if abs(by) > YEAR else f"{abs(by):.1f} s"
         message = f"its clock stepped {'back' if by < 0 else 'forward'} by {size}"
         self.notices["clock_step"] = f"{message}; counting goes on"
+
+    def fields(self) -> Report:
+        """The report's fields that the stages give, which only new samples change."""
+        fields = {
+            "part": self.part,
+            "serial": self.serial,
+            "samples": int(self.screen["samples"]),
+            "last_sample_time": self.clock.newest_time(),
+            "gaps": int(self.screen["gaps"]),
+        }
+        if self.screen["samples"]:
+            fields["tj"] = self.screen["last_tj"]
+        return fields | self.wear.fields()
+
+    def intake_fields(self, now: float | None) -> Report:
+        """The report's fields that also change while nothing is counted."""
+        reasons = rejected(self.dropped)
+        fault_at, arrival, held = self.clock_fault_at, self.clock.arrival, self.clock.held
+        fields: Report = {
+            "repeated": self.dropped["repeated"],
+            "held": held.samples if held else 0,
+            "rejected": sum(reasons.values()),
+            "rejected_by_reason": reasons,
+            "rejected_share": self.recent_share.read(now or 0.0),
+            "clock_steps": self.clock_steps,
+            "clock_fault": bool(now and fault_at and abs(now - fault_at) < _CLOCK_FAULT_S),
+        }
+        if self.screen["samples"]:
+            fields["tj_peak"] = self.screen.peak
+        if now is not None and arrival is not None:
+            allowed = self.settings.max_idle if self.settings.silence == "idle" else 0.0
+            fields["received_time"] = arrival
+            fields["silent_s"] = max(now - arrival - allowed, 0.0)
+        return fields
+
+    def warnings(self) -> set[str]:
+        """The names in `WARNINGS` that the stages raise."""
+        return self.wear.warnings()
+
+    @property
+    def part(self) -> str:
+        """The unit that is replaced as a whole."""
+        part = self.settings.part
+        return self.name if part is None else f"{self.name.rpartition('/')[0]}/{part}"
+
+    @property
+    def stands_for(self) -> int:
+        """How many semiconductors share this wear: all of a bridge's, where Tj is estimated."""
+        return 1
+
+    @property
+    def observed_s(self) -> float:
+        return self.screen["observed_s"]
+
+    @property
+    def span_s(self) -> float:
+        """From the first counted sample to the newest."""
+        return self.screen["last_time"] - self.screen["first_time"]
 
     @property
     def observed_h(self) -> float:

@@ -1,6 +1,7 @@
 """One way in which a switch wears out: its Miner sum, and how fast that grows."""
 
 from dataclasses import dataclass
+from typing import Any
 
 from tjwatch_models import WearTracker
 from tjwatch_models.forecast.prognosis import Ageing, Scatter
@@ -36,6 +37,15 @@ class Mechanism:
     @classmethod
     def begin(cls, model: LifetimeModel, gate: float, observed_s: float) -> "Mechanism":
         return cls(model, WearTracker(model, gate=gate), observed_s, [[observed_s, 0.0]])
+
+    def save(self) -> dict[str, Any]:
+        return {"since_s": self.since_s, "checkpoints": self.checkpoints}
+
+    @classmethod
+    def restore(
+        cls, model: LifetimeModel, tracker: WearTracker, saved: dict[str, Any]
+    ) -> "Mechanism":
+        return cls(model, tracker, saved["since_s"], saved["checkpoints"])
 
     def checkpoint(self, observed_s: float, window_s: float) -> None:
         self.checkpoints.append([observed_s, self.tracker.damage])

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from tjwatch.common.frame import BadMessage, Decoded, Frame, Rejection, Sample
+from tjwatch.common.frame import BadMessage, Decoded, Frame, Offline, Rejection, Sample
 from tjwatch.common.names import device_fault
 from tjwatch.common.records import Parts, Report
 from tjwatch.config import Config
@@ -15,7 +15,7 @@ from tjwatch.config.modules import build_modules
 from tjwatch.monitor import saving
 from tjwatch.monitor.device import Device
 from tjwatch.monitor.drops import DropCounts
-from tjwatch.monitor.report import forecast_for, intake_fields
+from tjwatch.monitor.report import forecast_for
 from tjwatch.monitor.screening import Screen
 from tjwatch.monitor.wear import CASE, POWER, Wear
 
@@ -56,6 +56,10 @@ class Monitor:
             if isinstance(decoded, Frame):
                 self.device(decoded.device).take(decoded, now)
                 return None
+            if isinstance(decoded, Offline):
+                if decoded.device in self.devices:
+                    self.device(decoded.device).doubt_silence()
+                return None
         except BadMessage as fault:
             decoded = Rejection(fault.reason, f"{str(decoded.device)[:200]}: {fault}", None)
         if decoded.device in self.devices:
@@ -83,7 +87,7 @@ class Monitor:
         devices = [self.devices[name] for name in sorted(self.devices)]
         for device in devices:
             device.flush()
-        return [forecast_for(d).fields | intake_fields(d, now) for d in devices if d.has_record]
+        return [forecast_for(d).fields | d.intake_fields(now) for d in devices if d.has_record]
 
     def revive(self, name: str, parts: Parts) -> Device:
         """A stored device, priced again if its module has changed since. See `install`."""
@@ -157,9 +161,7 @@ class Monitor:
         wear = device.wear
         module = wear.module = self._modules[settings.module]
         if wear.gate_k != settings.gate_k:
-            device.wear = wear = saving.restore_wear(
-                saving.whole_parts(device), module, settings.gate_k
-            )
+            device.wear = wear = Wear.restore(saving.whole_parts(device), module, settings)
             self.repriced.add(device.name)
         # Prior wear is the first module's. It stays when its key is removed, as all wear does.
         if not device.replacements:

@@ -6,13 +6,10 @@ from dataclasses import dataclass
 from tjwatch.common.records import Report
 from tjwatch.config import GENERIC_MODULE, ForecastConfig
 from tjwatch.monitor.device import Device
-from tjwatch.monitor.drops import rejected
 from tjwatch.monitor.wear import CASE, POWER
 from tjwatch_models.forecast import prognosis
 from tjwatch_models.forecast.prognosis import Ageing, hours_until
 from tjwatch_models.units import HOUR, YEAR
-
-_CLOCK_FAULT_S = HOUR
 
 
 @dataclass(frozen=True, slots=True)
@@ -24,8 +21,8 @@ class Forecast:
 
 
 def forecast_for(device: Device) -> Forecast:
-    screen, wear = device.screen.save(), device.wear
-    observed_s, cap_h = screen["observed_s"], device.forecast.max_life / HOUR
+    wear = device.wear
+    observed_s, cap_h = device.observed_s, device.forecast.max_life / HOUR
     summaries = wear.summaries(observed_s, device.forecast.learning)
     power = summaries[POWER]
     ageings = [each.ageing for each in summaries.values()]
@@ -39,10 +36,9 @@ def forecast_for(device: Device) -> Forecast:
         for name, each in summaries.items()
     )
     first = summaries[mechanism]
-    span_s = screen["last_time"] - screen["first_time"]
     fields: Report = {
         "device": device.name,
-        "samples": int(screen["samples"]),
+        **device.fields(),
         "cycles": float(power.cycles),
         "damage": power.ageing.damage,
         "damage_conservative": power.conservative,
@@ -61,45 +57,17 @@ def forecast_for(device: Device) -> Forecast:
         "recent_rate_ratio": _ratio(first.recent_rate, first.ageing.rate_per_h, 1.0),
         "mechanism": mechanism,
         "observed_h": observed_s / HOUR,
-        "coverage": min(_ratio(observed_s, span_s, 1.0), 1.0),
+        "coverage": min(_ratio(observed_s, device.span_s, 1.0), 1.0),
         "learning": observed_s < device.forecast.learning - 1e-3 or observed_s == 0,
         "module": wear.module.name,
         "model": wear.mechanisms[POWER].model.name,
         "generic_module": wear.module.name == GENERIC_MODULE,
         "replacements": device.replacements,
-        "last_sample_time": device.clock.newest_time(),
-        "gaps": int(screen["gaps"]),
+        "warnings": sorted(device.warnings()),
     }
-    if screen["samples"]:
-        fields["tj"] = screen["last_tj"]
     if case := summaries.get(CASE):
         fields |= {"damage_case": case.ageing.damage, "cycles_case": float(case.cycles)}
-    for indicator, drift in wear.drifts.items():
-        if (change := drift.change) is not None:
-            fields[f"{indicator}_drift"] = change
     return Forecast(fields, ageings)
-
-
-def intake_fields(device: Device, now: float | None) -> Report:
-    """The part of a report that also changes while nothing is counted."""
-    reasons = rejected(device.dropped)
-    fault_at, arrival, held = device.clock_fault_at, device.clock.arrival, device.clock.held
-    fields: Report = {
-        "repeated": device.dropped["repeated"],
-        "held": held.samples if held else 0,
-        "rejected": sum(reasons.values()),
-        "rejected_by_reason": reasons,
-        "rejected_share": device.recent_share.read(now or 0.0),
-        "clock_steps": device.clock_steps,
-        "clock_fault": bool(now and fault_at and abs(now - fault_at) < _CLOCK_FAULT_S),
-    }
-    if device.screen["samples"]:
-        fields["tj_peak"] = device.screen.peak
-    if now is not None and arrival is not None:
-        allowed = device.settings.max_idle if device.settings.silence == "idle" else 0.0
-        fields["received_time"] = arrival
-        fields["silent_s"] = max(now - arrival - allowed, 0.0)
-    return fields
 
 
 def converter_report(

@@ -1,17 +1,22 @@
 """Everything that is known of one module's wear."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import asdict, dataclass, field
+from functools import lru_cache
 
 import numpy as np
+import orjson
 
 from tjwatch.common.frame import Frame
+from tjwatch.common.records import Parts, Report
 from tjwatch.config import DeviceConfig
 from tjwatch.config.modules import ModuleType
 from tjwatch.monitor.mechanism import CHECKPOINTS, Mechanism, WearSummary
 from tjwatch.monitor.screening import Screen
+from tjwatch_models import WearTracker, lifetime_model
 from tjwatch_models.arrays import Floats
 from tjwatch_models.forecast.drift import READINGS, Drift
+from tjwatch_models.lifetime import LifetimeModel
 
 POWER, CASE = "power_cycling", "thermal_cycling"
 _MAX_RIPPLE_K = 200.0
@@ -85,6 +90,61 @@ class Wear:
         until_s = max(self.case_until_s, mechanism.since_s + min(observed_s, learning_s))
         case = mechanism.summary(until_s, 0.0, self.prior_hours)
         return {POWER: power, CASE: case}
+
+    def fields(self) -> Report:
+        """The report's fields that come straight from the samples."""
+        changes = {f"{name}_drift": drift.change for name, drift in self.drifts.items()}
+        return {name: change for name, change in changes.items() if change is not None}
+
+    def warnings(self) -> set[str]:
+        return set()
+
+    def progress_parts(self) -> Parts:
+        """The stored parts that change with every frame."""
+        return {"progress": {"case_until_s": self.case_until_s}} | {
+            f"{name}.counter": each.tracker.save_counter() for name, each in self.mechanisms.items()
+        }
+
+    def slow_parts(self) -> Parts:
+        """The stored parts that most frames leave as they are."""
+        return {
+            "ledger": {
+                "prior_damage": self.prior_damage,
+                "prior_hours": self.prior_hours,
+                "rates": {name: each.save() for name, each in self.mechanisms.items()},
+            },
+            "drifts": {name: asdict(drift) for name, drift in self.drifts.items()},
+            "models": {
+                name: {"model": each.model.name, "parameters": each.model.parameters}
+                for name, each in self.mechanisms.items()
+            },
+        }
+
+    @classmethod
+    def restore(cls, parts: Parts, module: ModuleType, settings: DeviceConfig) -> "Wear":
+        """Under the models that it was stored with. Cells are a list: the whole, then changes."""
+        ledger, gate = parts["ledger"], settings.gate_k
+        mechanisms = {}
+        for name, description in parts["models"].items():
+            model = _stored_model(orjson.dumps(description))
+            counter, cells = parts[f"{name}.counter"], parts[f"{name}.cells"]
+            tracker = WearTracker.restore_parts(model, counter, cells, gate=gate)
+            mechanisms[name] = Mechanism.restore(model, tracker, ledger["rates"][name])
+        return cls(
+            module,
+            gate,
+            mechanisms,
+            {name: Drift(**drift) for name, drift in parts["drifts"].items()},
+            float(ledger["prior_damage"]),
+            float(ledger["prior_hours"]),
+            float(parts["progress"]["case_until_s"]),
+        )
+
+
+@lru_cache(maxsize=64)
+def _stored_model(description: bytes) -> LifetimeModel:
+    stored = orjson.loads(description)
+    return lifetime_model(stored["model"], **stored["parameters"])
 
 
 def _faults(readings: Floats, usable: np.typing.NDArray[np.bool_]) -> int:

@@ -11,7 +11,7 @@ from tjwatch.common.records import Batch, HistoryPoint, Parts, Report, event
 from tjwatch.monitor import saving
 from tjwatch.monitor.device import Device
 from tjwatch.monitor.monitor import Monitor
-from tjwatch.monitor.report import Forecast, converter_report, forecast_for, intake_fields
+from tjwatch.monitor.report import Forecast, converter_report, forecast_for
 from tjwatch.service.journal import Journal
 
 # With prior_hours these rest on the observed rate, so they are a forecast too.
@@ -94,7 +94,7 @@ class ChangeCollector:
         self, batch: Batch, device: Device, now: float, report: bool, muted: Collection[str]
     ) -> None:
         name, converter = device.name, _converter_of(device.name)
-        values = intake_fields(device, now)
+        values = device.intake_fields(now)
         if device.has_record:
             values = self._forecasts[converter][name].fields | values
             if values["learning"] and device.wear.prior_hours:

@@ -8,7 +8,7 @@ from tjwatch.common.formatting import percent
 from tjwatch.common.frame import BadMessage
 from tjwatch.common.records import AGENT, Batch, HistoryPoint, event
 from tjwatch.monitor import Monitor, saving
-from tjwatch.monitor.report import forecast_for, intake_fields
+from tjwatch.monitor.report import forecast_for
 from tjwatch.service.changes import ChangeCollector
 from tjwatch.store import StateReader
 from tjwatch.store.transfer import decode_parts, encode_parts
@@ -95,7 +95,7 @@ class Operations:
         if device is None:
             raise InputError(f"there is no device {name}; `tjwatch status` lists them")
         device.flush()
-        report = forecast_for(device).fields | intake_fields(device, self._now)
+        report = forecast_for(device).fields | device.intake_fields(self._now)
         self._batch.closed.append(
             {
                 "device": name,

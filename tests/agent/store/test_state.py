@@ -10,8 +10,8 @@ from tests.agent.bench import Bench
 from tests.pulses import DEVICE, T0, pulses
 from tjwatch.common import history
 from tjwatch.common.errors import InputError
-from tjwatch.service import journal
 from tjwatch.monitor.wear import POWER
+from tjwatch.service import journal
 from tjwatch.store import backups
 
 
