@@ -10,6 +10,7 @@ from typing import Any
 from tjwatch.alerts import AlertBoard
 from tjwatch.common.errors import InputError, StorageError
 from tjwatch.common.formatting import printable
+from tjwatch.common.frame import Decoded, Rejection
 from tjwatch.common.records import AGENT, Batch, Report, event
 from tjwatch.config import Config
 from tjwatch.monitor import Monitor
@@ -30,6 +31,8 @@ class AgentState:
         self.problem: str | None = None
         """Why the state cannot be written, if it cannot."""
         self._next, self._unwritten = Batch(), False
+        self.withheld: set[str] = set()
+        """Devices and converters whose retained report must not be overwritten yet."""
         self._rebuilding = False
         self._reviewed_at = time.time()
         self._saved_health: dict[str, Any] = {}
@@ -67,6 +70,10 @@ class AgentState:
         self.monitor.configure(config)
         self.alerts.configure(config.alert_rules())
         self.store.outbox.max_bytes = config.limits.max_outbox_mb * 1e6
+
+    def accept(self, decoded: Decoded, now: float) -> Rejection | None:
+        """Count what an input decoded. Returns why not, if it was not."""
+        return self.monitor.accept(decoded, now)
 
     def note(self, kind: str, message: str) -> None:
         """Record an event of the agent's own with the next commit."""

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 from tjwatch.store.packing import unpack
 
 REPORT, CONVERTER, HEALTH, ALERT, EVENT = "report", "converter", "health", "alert", "event"
+RECORD, CLOSED = "record", "closed"
 _ROW_BYTES = "length(value) + length(subject) + 100"  # the last for the row and its page's slack
 
 # Of each subject's entries, every second one in the older half goes. Repeated, this leaves the
