@@ -2,6 +2,7 @@
 
 import os
 import socket
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
@@ -79,7 +80,7 @@ class Config(Section):
                     f"devices[{index}].module: there is no [modules.{device.module}] "
                     f"(did you mean {nearest(device.module, known)!r}?)"
                 )
-        if not self.subscriptions:
+        if not self.subscriptions and not self.modbus:
             raise ValueError("mqtt.topics is empty and there are no [[sources]]: nothing to count")
         names = [rule.name for rule in self.alerts]
         if twice := [name for name in names if names.count(name) > 1]:
@@ -91,17 +92,17 @@ class Config(Section):
         return self.mqtt.client_id or f"tjwatch-{self.agent.name}"
 
     @property
+    def needs_broker(self) -> bool:
+        """False if all inputs are Modbus, and nothing in the configuration asks for MQTT."""
+        return not self.modbus or bool(self.sources) or "mqtt" in self.model_fields_set
+
+    @property
     def subscriptions(self) -> list[str]:
-        """Without those that a wider one covers: a broker may deliver once for each."""
-        wanted = {*self.mqtt.topics, *(source.topic_filter for source in self.sources)}
-        return sorted(
-            narrow
-            for narrow in wanted
-            if not any(
-                matches(wide, narrow) and (wide.endswith("#") or not narrow.endswith("#"))
-                for wide in wanted - {narrow}
-            )
-        )
+        return widest_filters([*self.mqtt.topics, *(s.topic_filter for s in self.sources)])
+
+    def converter_for(self, converter: str) -> ConverterConfig | None:
+        """The first `[[converters]]` entry that matches `site/converter`."""
+        return next((each for each in self.converters if matches(each.match, converter)), None)
 
     def settings_for(self, device: str) -> DeviceConfig:
         """The first `[[devices]]` entry that matches, or the defaults."""
@@ -112,6 +113,19 @@ class Config(Section):
         rules = {name: AlertRule(name=name, **keys) for name, keys in DEFAULT_RULES.items()}
         rules |= {rule.name: rule for rule in self.alerts}
         return [rule for rule in rules.values() if rule.enabled]
+
+
+def widest_filters(filters: Iterable[str]) -> list[str]:
+    """Without those that a wider one covers, since a broker may deliver once for each."""
+    wanted = set(filters)
+    return sorted(
+        narrow
+        for narrow in wanted
+        if not any(
+            matches(wide, narrow) and (wide.endswith("#") or not narrow.endswith("#"))
+            for wide in wanted - {narrow}
+        )
+    )
 
 
 _UNLISTED = DeviceConfig.model_construct()

@@ -2,9 +2,12 @@
 
 import logging
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 
 from tjwatch.common.formatting import span
+from tjwatch.common.frame import Decoded
+from tjwatch.common.names import matches
+from tjwatch.config.root import widest_filters
 from tjwatch.inputs.mqtt.decoder import Decoder
 from tjwatch.mqtt.connection import Connection
 from tjwatch.mqtt.pacing import Pacer
@@ -14,6 +17,8 @@ from tjwatch.outputs.mqtt import MqttOutput
 from tjwatch.service.state import AgentState
 
 log = logging.getLogger(__name__)
+
+Handler = Callable[[Message], None]
 
 
 class Session:
@@ -25,17 +30,30 @@ class Session:
         self.listening_since: float | None = None
         self.report_wanted = False
         self._earlier_messages = 0
-        health = state.health
-        health.broker_down_since = health.broker_down_since or time.time()
+        self._handlers: Mapping[str, Handler] = {}
+        self._topics: dict[bytes, str | Handler] = {}
+        """By topic as it arrives, its text for the decoder, or the handler that takes it."""
         self.configure()
 
     def configure(self) -> None:
-        config, health = self._state.monitor.config, self._state.health
-        self._decoder = Decoder(config)
-        health.subscriptions = sorted({*health.subscriptions, *config.subscriptions})
+        self._decoder = Decoder(self._state.monitor.config)
+        self._note_broker_down()
+        self.set_handlers(self._handlers)
+
+    def set_handlers(self, handlers: Mapping[str, Handler]) -> None:
+        """By topic filter, who takes a message in place of the decoder, retained ones included.
+
+        The filters are subscribed to from the next connection on.
+        """
+        health = self._state.health
+        self._handlers, self._topics = handlers, {}
+        health.subscriptions = sorted({*health.subscriptions, *self.subscriptions()})
+
+    def subscriptions(self) -> list[str]:
+        return widest_filters([*self._state.monitor.config.subscriptions, *self._handlers])
 
     def stale_subscriptions(self) -> list[str]:
-        wanted = self._state.monitor.config.subscriptions
+        wanted = self.subscriptions()
         return [topic for topic in self._state.health.subscriptions if topic not in wanted]
 
     def connected(self, connection: Connection) -> None:
@@ -66,7 +84,7 @@ class Session:
             state.monitor.doubt_silence()
         state.monitor.in_backlog = False
         health.connections += 1
-        health.client_id, health.subscriptions = config.client_id, config.subscriptions
+        health.client_id, health.subscriptions = config.client_id, self.subscriptions()
         health.broker_down_since, self.listening_since = None, time.monotonic()
         self._output.use(connection)
         self.withdraw_reports()
@@ -94,27 +112,49 @@ class Session:
         return [a for a in self._state.alerts.active() if (a["device"], a["name"]) not in coming]
 
     def disconnected(self) -> None:
-        health = self._state.health
-        health.broker_down_since = health.broker_down_since or time.time()
         self.connection, self.listening_since, self.pacer = None, None, Pacer()
+        self._note_broker_down()
         self._output.use(None)
 
+    def _note_broker_down(self) -> None:
+        health = self._state.health
+        if not self._state.monitor.config.needs_broker:
+            health.broker_down_since = None
+        elif self.listening_since is None:
+            health.broker_down_since = health.broker_down_since or time.time()
+
     def receive(self, message: Message) -> None:
+        topic = self._topics.get(message.topic) or self._learn_topic(message.topic)
+        if not isinstance(topic, str):
+            topic(message)
+            return
         health = self._state.health
         health.messages += 1
         health.recent_share.good += 1
         # A kept session has had this message live, and the copy could overtake its backlog.
         if message.retained and self.connection and self.connection.session_present:
             return
-        try:
-            topic = message.topic.decode()
-        except UnicodeDecodeError:
-            self._rejected("bad_name", "a topic that is not UTF-8")
-        else:
-            now = time.time()
-            for decoded in self._decoder.decode(topic, message.payload, message.retained):
-                if rejection := self._state.monitor.accept(decoded, now):
-                    self._rejected(rejection.reason, rejection.detail)
+        now = time.time()
+        for decoded in self._decoder.decode(topic, message.payload, message.retained):
+            if rejection := self._state.monitor.accept(decoded, now):
+                self._rejected(rejection.reason, rejection.detail)
+
+    def accept(self, decoded: Decoded) -> None:
+        """Count what an input other than MQTT has read, as one message."""
+        health = self._state.health
+        health.messages += 1
+        health.recent_share.good += 1
+        if rejection := self._state.monitor.accept(decoded, time.time()):
+            self._rejected(rejection.reason, rejection.detail)
+
+    def _learn_topic(self, raw: bytes) -> str | Handler:
+        if len(self._topics) > 2 * self._state.monitor.config.limits.max_devices:
+            self._topics.clear()
+        # Bytes that are not UTF-8 become surrogates, which no device's name may contain.
+        topic = raw.decode(errors="surrogateescape")
+        handlers = (each for pattern, each in self._handlers.items() if matches(pattern, topic))
+        self._topics[raw] = next(handlers, None) or topic
+        return self._topics[raw]
 
     def _rejected(self, reason: str, example: str) -> None:
         health = self._state.health
