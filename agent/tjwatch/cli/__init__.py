@@ -1,12 +1,14 @@
 """The command line. Each command is a module with `add_arguments(parser)` and `run(args)`.
 
-Only the chosen command is imported, so `--help` and `status` never pay for numba.
+Only the chosen command is imported, so `--help` and `status` start quickly.
 """
 
 import argparse
 import importlib
+import importlib.util
 import io
 import os
+import shlex
 import sys
 from collections.abc import Sequence
 from pathlib import Path
@@ -30,6 +32,20 @@ COMMANDS = {
     "simulate": "stand in for converters, over MQTT or into a file",
     "models": "list the lifetime models and compare them",
     "calibrate": "fit a lifetime model to power-cycling test results",
+}
+
+# What an installation may lack, from the name of the module to the name of its package. Import
+# these only where they are needed, and let the error rise: `main` says what to install.
+OPTIONAL_PACKAGES = {
+    "aiomqtt": "aiomqtt",
+    "asammdf": "asammdf",
+    "iotcore": "iotcore",
+    "nptdms": "npTDMS",
+    "numba": "numba",
+    "pyarrow": "pyarrow",
+    "python_calamine": "python-calamine",
+    "scipy": "scipy",
+    "skfem": "scikit-fem",
 }
 
 
@@ -67,6 +83,13 @@ def _parser(arguments: Sequence[str]) -> argparse.ArgumentParser:
     return parser
 
 
+def _install_command(package: str) -> str:
+    python = shlex.quote(sys.executable)
+    if importlib.util.find_spec("pip"):
+        return f"{python} -m pip install {package}"
+    return f"pip --python {python} install {package}"  # The Debian package has no pip of its own.
+
+
 def main(argv: Sequence[str] | None = None) -> int:
     arguments = sys.argv[1:] if argv is None else argv
     if isinstance(sys.stdout, io.TextIOWrapper):
@@ -78,6 +101,13 @@ def main(argv: Sequence[str] | None = None) -> int:
     except (InputError, StorageError) as error:
         print(f"tjwatch: {error}", file=sys.stderr)
         return 2 if isinstance(error, InputError) else 1
+    except ModuleNotFoundError as error:
+        package = OPTIONAL_PACKAGES.get((error.name or "").partition(".")[0])
+        if package is None:
+            raise
+        advice = f"Install it with: {_install_command(package)}"
+        print(f"tjwatch: this needs {package}, which is not installed. {advice}", file=sys.stderr)
+        return 2
     except KeyboardInterrupt:
         return 130
     except BrokenPipeError:

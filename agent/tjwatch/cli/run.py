@@ -25,27 +25,28 @@ def run(args: argparse.Namespace) -> int:
     config = load_config(args.config)
     check_usable(config)
     _start_log(config.agent.log_level)
-    log.info("tjwatch %s starting; the first start compiles the kernels", __version__)
+    log.info("tjwatch %s starting", __version__)
     config.agent.choose_kernel()
 
     import asyncio
 
-    from tjwatch.service.warmup import load_kernels
+    from tjwatch_models.compiler import USES_NUMBA, kernel_in_use, load_kernels
 
+    if USES_NUMBA:
+        log.info("loading the kernels; the first start compiles them, which may take minutes")
     load_kernels()
 
     from tjwatch.service.agent import Agent
     from tjwatch.service.state import AgentState
     from tjwatch.store.schema import STORAGE_ERRORS
-    from tjwatch_models.compiler import COMPILED
 
     async def serve() -> None:
         await Agent(state, lambda: load_config(args.config)).run()
 
     state = AgentState(config)
     try:
-        gc.freeze()  # Else each full collection walks through all of numba, with messages waiting.
-        kernels = "compiled" if COMPILED else "interpreted"
+        gc.freeze()  # Else each full collection walks all that was imported, with messages waiting.
+        kernels = kernel_in_use()
         log.info(
             "%d devices in %s, %s kernels", len(state.monitor.devices), state.state_dir, kernels
         )

@@ -1,87 +1,97 @@
-"""Compiles numeric kernels with numba where it is available, and leaves them as Python elsewhere.
+"""Runs the kernels in the fastest way that this installation has. All give the same results.
 
-`TJWATCH_KERNEL=interpreted` chooses plain Python even where numba is installed, which saves its
-memory. `TJWATCH_KERNEL=compiled` makes a missing numba an error.
+1. Ahead of time: machine code that the installation built (`build.py`, `prebuilt.py`).
+2. JIT: numba compiles them on import (`jit.py`).
+3. Interpreted, as plain Python.
+
+`TJWATCH_KERNEL` is `auto` for the first of these that works, `compiled` to make it an error if
+neither of the first two does, `jit` or `interpreted`.
 """
 
+import importlib
 import os
+import pkgutil
 from collections.abc import Callable
-from typing import Any, TypeVar, cast
+from typing import Any, NamedTuple, TypeVar, cast
+
+from tjwatch_models.compiler import prebuilt
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
+_CHOICES = ("auto", "compiled", "jit", "interpreted")
+_KERNELS = "tjwatch_models.kernels"
 
 
-def _load_numba() -> Any:
+class Backend(NamedTuple):
+    name: str
+    # From a kernel and examples of its arguments to what Python calls.
+    entry: Callable[[Callable[..., Any], tuple[object, ...]], Any]
+
+
+_INTERPRETED = Backend("interpreted", lambda function, _: function)
+
+
+def _choose() -> Backend:
     choice = os.environ.get("TJWATCH_KERNEL") or "auto"
-    if choice not in ("auto", "compiled", "interpreted"):
-        raise ValueError(f"TJWATCH_KERNEL must be auto, compiled or interpreted, not {choice!r}")
+    if choice not in _CHOICES:
+        raise ValueError(f"TJWATCH_KERNEL must be one of {', '.join(_CHOICES)}, not {choice!r}")
     if choice == "interpreted":
-        return None
+        return _INTERPRETED
+    if choice != "jit" and (found := prebuilt.load()):
+        level, module = found
+        return Backend(
+            f"ahead-of-time ({level})",
+            lambda function, _: getattr(module, prebuilt.symbol(function)),
+        )
     try:
-        import numba
+        from tjwatch_models.compiler import jit
     except ImportError:
-        if choice == "compiled":
+        if choice != "auto":
             raise
-        return None
-    return None if cast(Any, numba.config).DISABLE_JIT else numba
+        return _INTERPRETED
+    return _INTERPRETED if jit.DISABLED else Backend("jit", jit.entry)
 
 
-_numba = _load_numba()
-COMPILED = _numba is not None
-
-before_first_compilation: Callable[[], None] | None = None
-"""Called once, when the cache lacks a kernel. It may have another process fill the cache."""
-
-# Without numba's runtime, arrays are not reference-counted on their way through a kernel.
-_BARE = {"_nrt": False, "error_model": "numpy"}
+backend = _choose()
+COMPILED = backend is not _INTERPRETED
+USES_NUMBA = backend.name == "jit"
+"""Whether numba reads the kernels' source in this process. Import it only if so."""
 
 
-def _fill_cache_once() -> None:
-    global before_first_compilation
-    fill, before_first_compilation = before_first_compilation, None
-    if fill is not None:
-        fill()
+def kernel_in_use() -> str:
+    """`ahead-of-time (LEVEL)` with the processor level, `jit` or `interpreted`."""
+    return backend.name
 
 
-def _dispatcher(function: Callable[..., Any], **options: object) -> Any:
-    from tjwatch_models.compiler.cache import cache_on_disk
-
-    dispatcher = _numba.njit(function, **options)
-    cache_on_disk(dispatcher, _fill_cache_once)
-    return dispatcher
-
-
-def kernel(function: _Function) -> _Function:
-    """Compile `function` on its first call and cache it on disk, or return it as it is.
-
-    A kernel may use the kernels and constants of any file in its own folder.
-    """
-    if _numba is None:
-        return function
-    return cast(_Function, _dispatcher(function, error_model="numpy"))
+def load_kernels() -> None:
+    """Import every kernel, so that the JIT does not compile one later, with messages waiting."""
+    for module in pkgutil.walk_packages(importlib.import_module(_KERNELS).__path__, f"{_KERNELS}."):
+        importlib.import_module(module.name)
 
 
 def inlined(function: _Function) -> _Function:
-    """A part of a `fixed_kernel`. It cannot allocate."""
-    if _numba is None:
-        return function
-    from numba.extending import register_jitable
+    """A part of a `fixed_kernel`. It cannot allocate, and is plain Python if Python calls it."""
+    if USES_NUMBA:
+        from tjwatch_models.compiler import jit
 
-    register_jitable(forceinline=True, **_BARE)(function)
+        jit.register(function)
     return function
 
 
 def fixed_kernel(*examples: object) -> Callable[[_Function], _Function]:
-    """A kernel that is compiled at once, for arguments like `examples`, and cannot allocate.
+    """A kernel that Python calls, compiled for arguments like `examples`. It cannot allocate.
 
-    Calls skip numba's dispatch on types, which costs as much as counting 200 samples. So the caller
-    must pass just such arguments: arrays of the same dtype, dimensions and contiguity.
+    Calls do not check types, which would cost as much as counting 200 samples. So the caller must
+    pass just such arguments, by position: arrays of the same dtype, dimensions and contiguity.
+    It must be defined at the top level of a module in `tjwatch_models.kernels`.
     """
+    return lambda function: cast(_Function, backend.entry(function, examples))
 
-    def compile_now(function: _Function) -> _Function:
-        if _numba is None:
-            return function
-        signature = tuple(_numba.typeof(example) for example in examples)
-        return cast(_Function, _dispatcher(function, **_BARE).compile(signature))
 
-    return compile_now
+def kernel(function: _Function) -> _Function:
+    """Compiled on its first call, and only by the JIT."""
+    if not USES_NUMBA:
+        return function
+    import numba
+
+    function.__qualname__ += "_" + prebuilt.fingerprint()
+    return cast(_Function, numba.njit(function, cache=True, error_model="numpy"))
