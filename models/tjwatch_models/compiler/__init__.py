@@ -84,7 +84,11 @@ def fixed_kernel(*examples: object) -> Callable[[_Function], _Function]:
     pass just such arguments, by position: arrays of the same dtype, dimensions and contiguity.
     It must be defined at the top level of a module in `tjwatch_models.kernels`.
     """
-    return lambda function: cast(_Function, backend.entry(function, examples))
+
+    def replace(function: _Function) -> _Function:
+        return cast(_Function, backend.entry(function, examples))
+
+    return replace
 
 
 def kernel(function: _Function) -> _Function:
