@@ -1,4 +1,4 @@
-"""A stretch of one converter's samples, on its way to a broker or a file."""
+"""A run of one converter's samples, on its way to a broker or a file."""
 
 from dataclasses import dataclass, replace
 
@@ -8,6 +8,8 @@ from tjwatch_models.arrays import Fields, Floats, Mask
 
 # What is sent of each field; finer than any sensor.
 DECIMALS = {"tj": 3, "tc": 3, "ripple_k": 3, "frequency_hz": 3, "vce_on": 4, "rth": 6}
+DECIMALS |= {"i_rms": 3, "v_dc": 1, "modulation": 4, "power_factor": 4, "switching_hz": 0}
+DECIMALS |= {"t_sink": 3, "t_ambient": 3}
 TIME_DECIMALS = 6
 
 

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from tjwatch_models.arrays import Floats, Mask
-from tjwatch_sim.modules import Chip
+from tjwatch_models.thermal.figures import ChipFigures
 
 
 @dataclass(frozen=True)
@@ -40,7 +40,7 @@ def steady_load(
 class Losses:
     """The losses of one chip, in W. Switching energy scales with current and with voltage."""
 
-    chip: Chip
+    chip: ChipFigures
     is_diode: bool
     dc_link_v: float
     switching_hz: float

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from tjwatch_models.arrays import Floats
-from tjwatch_sim.modules import Chip
+from tjwatch_models.thermal.figures import ChipFigures
 
 _NEGLIGIBLE = 1e-16
 
@@ -36,7 +36,7 @@ class Stage:
 class ChipNetwork:
     """The way from one junction to the heat sink."""
 
-    def __init__(self, chip: Chip, dt: float) -> None:
+    def __init__(self, chip: ChipFigures, dt: float) -> None:
         *self._foster, self._case = (Stage(*stage, dt) for stage in chip.junction_to_sink)
 
     def heat(self, loss: Floats, sink_c: Floats) -> tuple[Floats, Floats]:

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 from tests.simulators.traces import constant_current, trace
+from tjwatch_models.thermal.figures import FF300R12KE3
 from tjwatch_sim.losses import Losses, steady_load
-from tjwatch_sim.modules import FF300R12KE3
 from tjwatch_sim.thermal import ChipNetwork
 
 IGBT, DIODE = FF300R12KE3.igbt, FF300R12KE3.diode

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from tjwatch_models.arrays import Fields, Floats
-from tjwatch_sim.modules import Datasheet
+from tjwatch_models.thermal.figures import Figures
 from tjwatch_sim.randomness import Randomness
 from tjwatch_sim.settings import Settings
 
@@ -22,7 +22,7 @@ class Unit:
     switches: tuple[str, ...]
     # Each switch's thermal resistance over the nominal one, as a column.
     scatter: Floats
-    module: Datasheet
+    module: Figures
     start: float
     dt: float
     site_chance: Randomness
@@ -47,6 +47,11 @@ class Profile(Settings, ABC):
     @property
     def extras(self) -> tuple[str, ...]:
         """The fields that it can give besides `tj`."""
+        return ()
+
+    @property
+    def load_fields(self) -> tuple[str, ...]:
+        """What its converter can report in place of `tj`. Each is the same for all switches."""
         return ()
 
     @property

@@ -47,6 +47,11 @@ class Mission(Profile):
         return ("tc", "ripple_k", "frequency_hz", "vce_on", "rth")
 
     @property
+    def load_fields(self) -> tuple[str, ...]:
+        electrical = "i_rms", "v_dc", "frequency_hz", "modulation", "power_factor", "switching_hz"
+        return (*electrical, "t_sink", "t_ambient")
+
+    @property
     def switches(self) -> tuple[str, ...]:
         return SWITCHES
 
@@ -77,7 +82,8 @@ class _Inverter:
         mean = {losses: losses.mean(load) for losses in (self._igbt, self._diode)}
         # Three balanced phases heat the sink evenly. All twelve chips do, reported or not.
         total = len(IGBTS) * (mean[self._igbt] + mean[self._diode])
-        sink_c = self._ambient(elapsed) + self._sink.rise(total * ageing.rth)
+        ambient_c = self._ambient(elapsed)
+        sink_c = ambient_c + self._sink.rise(total * ageing.rth)
 
         resistance = unit.scatter * ageing.rth
         tj, tc = np.empty_like(resistance), np.empty_like(resistance)
@@ -95,6 +101,17 @@ class _Inverter:
         }
         if "ripple_k" in unit.fields:
             fields["ripple_k"] = resistance * self._ripple(load, ~resolved & (load.peak_a > 0))
+        if "i_rms" in unit.fields:
+            reported: dict[str, Floats | float] = {
+                "i_rms": load.peak_a / np.sqrt(2),
+                "v_dc": float(self._mission.dc_link_v),
+                "modulation": load.modulation,
+                "power_factor": load.power_factor,
+                "switching_hz": float(self._mission.switching_hz),
+                "t_sink": sink_c,
+                "t_ambient": ambient_c,
+            }
+            fields |= {name: np.broadcast_to(each, tj.shape) for name, each in reported.items()}
         return fields
 
     def _ambient(self, elapsed: Floats) -> Floats:
