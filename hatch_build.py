@@ -36,7 +36,9 @@ class KernelsHook(BuildHookInterface):
     """An editable install builds them in the source tree. A wheel reuses those, if current."""
 
     def dependencies(self) -> list[str]:
-        return [] if current_modules() or obstacle() else ["numba>=0.60", "setuptools"]
+        if current_modules() or obstacle():
+            return []
+        return ["numba>=0.60", "setuptools", "pydantic>=2.7,<3"]  # The kernels import the models.
 
     def initialize(self, version: str, build_data: dict) -> None:
         self._scratch = tempfile.TemporaryDirectory()
@@ -56,8 +58,9 @@ class KernelsHook(BuildHookInterface):
         if not (problem := obstacle()):
             # pip's isolation is on PYTHONPATH too.
             path = os.pathsep.join(filter(None, [str(MODELS), os.environ.get("PYTHONPATH")]))
-            command = [sys.executable, "-B", "-m", "tjwatch_models.compiler.build", folder]
-            if subprocess.run(command, env=os.environ | {"PYTHONPATH": path}).returncode:
+            command = [sys.executable, "-m", "tjwatch_models.compiler.build", folder]
+            environment = os.environ | {"PYTHONPATH": path, "PYTHONDONTWRITEBYTECODE": "1"}
+            if subprocess.run(command, env=environment).returncode:
                 problem = "the build failed"
         if problem:
             self.app.display_warning(f"The kernels are not compiled ahead of time: {problem}.")

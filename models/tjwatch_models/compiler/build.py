@@ -28,7 +28,8 @@ def build(folder: Path) -> None:
 
         def in_child(level: str) -> None:
             command = [sys.executable, "-m", f"{__package__}.build", scratch, "--level", level]
-            subprocess.run(command, env=os.environ | environment(level), check=True)
+            variables = environment(level) | {"TMPDIR": scratch}  # pycc leaves files behind.
+            subprocess.run(command, env=os.environ | variables, check=True)
 
         with ThreadPoolExecutor(os.cpu_count()) as pool:
             list(pool.map(in_child, prebuilt.levels()))
