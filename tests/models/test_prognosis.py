@@ -6,15 +6,17 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from tjwatch_models.forecast.prognosis import (
-    Ageing,
-    Scatter,
-    failure_probability,
-    failure_probability_within,
-    hours_to_probability,
-)
+from tjwatch_models.forecast.prognosis import Ageing, Scatter, hours_to_probability, outlook
 
 CAP = 1e6
+
+
+def failure_probability(parts):
+    return outlook(parts, 0, CAP)[0]
+
+
+def failure_probability_within(parts, hours):
+    return outlook(parts, hours, CAP)[1]
 
 
 @pytest.mark.parametrize(("p", "shape", "damage"), [(0.5, 3, 1), (0.05, 7, 0.8), (0.15, 1, 2)])

@@ -1,6 +1,22 @@
 """The numbers that an alert rule can watch. docs/report.md defines them."""
 
+DRIFT_LIMITS = {"vce_on_drift": 0.05, "rth_drift": 0.20}
+"""A drift above this is the end of life (Infineon AN2019-05), unless its alert has another."""
+
 DEVICE_FIELDS = (
+    "remaining_life_low_h",
+    "remaining_life_high_h",
+    "failure_damage",
+    "failure_damage_low",
+    "failure_damage_high",
+    "damage_per_year",
+    "damage_per_year_low",
+    "damage_per_year_high",
+    "damage_conservative_per_year",
+    "model_error",
+    "weibull_shape",
+    "stands_for",
+    "seasonal_rate_ratio",
     "samples",
     "cycles",
     "damage",
@@ -34,6 +50,10 @@ DEVICE_FIELDS = (
     "clock_fault",
     "damage_case",
     "cycles_case",
+    "damage_case_per_year",
+    "failure_damage_case",
+    "failure_damage_case_low",
+    "failure_damage_case_high",
     "vce_on_drift",
     "rth_drift",
 )

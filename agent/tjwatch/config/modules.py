@@ -1,15 +1,28 @@
 """`[modules.*]`: from parameters to lifetime models. Apart, because it imports numpy."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Annotated, Any, ClassVar
 
 from tjwatch.common.errors import InputError
+from tjwatch.common.fields import DRIFT_LIMITS
+from tjwatch.common.names import matches
+from tjwatch.config.alerts import AlertRule
 from tjwatch.config.devices import GENERIC_MODULE
 from tjwatch.config.root import Config
-from tjwatch_models.lifetime import LifetimeModel, lifetime_model, thermal_cycling_model
+from tjwatch_models.lifetime import LifetimeModel, thermal_cycling_model
+from tjwatch_models.lifetime.assumptions import assume
+from tjwatch_models.lifetime.parameters import ModelError, Table, within
 
 _DEFAULT_MODEL = "cips08-lutz"
-_GENERIC = {"bond_current_a": 10, "voltage_class_v": 1200, "bond_diameter_um": 300}
+
+
+class FleetCorrection(Table):
+    """`[modules.NAME.fleet]`: where the fleet's parts fail, as `tjwatch fleet learn` prints it."""
+
+    name: ClassVar[str] = "fleet"
+
+    life_factor: Annotated[float, within(1e-6, 1e6, "true life over the model's")]
+    model_error: ModelError
 
 
 @dataclass(frozen=True)
@@ -17,22 +30,61 @@ class ModuleType:
     name: str
     model: LifetimeModel
     case_model: LifetimeModel
-    """Prices swings of the case temperature, for devices that send it."""
+    """For swings of the case temperature, in devices that send it."""
+    assumptions: tuple[str, ...] = ()
+    """What stands in for each lifetime parameter that was left out."""
+    fleet: FleetCorrection | None = None
+    drift_rules: tuple[AlertRule, ...] = ()
+
+    def drift_limit(self, field: str, device: str) -> float:
+        """The drift that ends life: the threshold of its alert, so that the two agree."""
+        for rule in self.drift_rules:
+            if rule.field == field and matches(rule.match, device):
+                return rule.threshold
+        return DRIFT_LIMITS[field]
 
 
 def build_modules(config: Config) -> dict[str, ModuleType]:
-    sections = {GENERIC_MODULE: _GENERIC} | config.modules
-    return {name: _build(name, dict(section)) for name, section in sections.items()}
+    names = {field.replace("_", "-") for field in DRIFT_LIMITS}
+    rules = tuple(r for r in config.alert_rules() if r.name in names and r.above is not None)
+    sections: dict[str, dict[str, Any]] = {GENERIC_MODULE: {}} | config.modules
+    return {name: _build(name, dict(section), rules) for name, section in sections.items()}
 
 
-def _build(name: str, section: dict[str, Any]) -> ModuleType:
+def assumption_lines(config: Config) -> list[str]:
+    """For people: a line for each value that a configured module assumes."""
+    return [
+        f"modules.{name} assumes {assumption}"
+        for name, module in build_modules(config).items()
+        if name in config.modules
+        for assumption in module.assumptions
+    ]
+
+
+def _build(name: str, section: dict[str, Any], drift_rules: tuple[AlertRule, ...]) -> ModuleType:
     place = f"modules.{name}"
-    case = section.pop("thermal_cycling", {})
+    case, fleet = section.pop("thermal_cycling", {}), section.pop("fleet", None)
+    _read_rated_current(section)
     try:
-        model = lifetime_model(str(section.pop("model", _DEFAULT_MODEL)), **section)
-        place += ".thermal_cycling"
-        if not isinstance(case, dict):
-            raise ValueError("expected a section of keys")
-        return ModuleType(name, model, thermal_cycling_model(**case))
+        model, assumptions = assume(str(section.pop("model", _DEFAULT_MODEL)), section)
+        place = f"modules.{name}.thermal_cycling"
+        case_model = thermal_cycling_model(**_keys(case))
+        place = f"modules.{name}.fleet"
+        correction = None if fleet is None else FleetCorrection.checked(_keys(fleet))
     except ValueError as error:
         raise InputError(f"bad configuration:\n  {place}: {error}") from None
+    return ModuleType(name, model, case_model, tuple(assumptions), correction, drift_rules)
+
+
+def _read_rated_current(section: dict[str, Any]) -> None:
+    """`rated_current_a` is the converter's beside `rated_rise_k`, and else the data sheet's."""
+    if "rated_current_a" in section:
+        is_load = "rated_rise_k" in section or "nominal_current_a" in section
+        key = "load_current_a" if is_load else "nominal_current_a"
+        section.setdefault(key, section.pop("rated_current_a"))
+
+
+def _keys(section: Any) -> dict[str, Any]:
+    if not isinstance(section, dict):
+        raise ValueError("expected a section of keys")
+    return section

@@ -1,28 +1,31 @@
 """One way in which a switch wears out: its Miner sum, and how fast that grows."""
 
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
 
 from tjwatch_models import WearTracker
 from tjwatch_models.forecast.prognosis import Ageing, Scatter
+from tjwatch_models.forecast.seasons import Seasons, YearlyRate
 from tjwatch_models.lifetime import LifetimeModel
-from tjwatch_models.units import HOUR
+from tjwatch_models.units import DAY, HOUR
 
 CHECKPOINTS = 10
 """The recent rate is taken over its window and up to a tenth more."""
 
 
-@dataclass(frozen=True, slots=True)
-class WearSummary:
-    """Sums include prior wear. Rates are per observed hour, and do not."""
+class WearSummary(NamedTuple):
+    """Sums include prior wear. Rates do not, and are per observed hour, apart from `yearly`."""
 
     ageing: Ageing
     cycles: float
     prior: float
     extrapolated: float
+    extrapolated_share: float
+    """Of the counted damage alone, which is what the load to come will be like."""
     conservative: float
     conservative_rate: float
     recent_rate: float
+    yearly: YearlyRate
 
 
 @dataclass(slots=True)
@@ -33,51 +36,97 @@ class Mechanism:
     """The device's observed time when this temperature was first seen."""
     checkpoints: list[list[float]]
     """Pairs of observed time and damage, oldest first."""
+    day_began: list[float]
+    """Such a pair, for the end of the newest day in `seasons`."""
+    seasons: Seasons = field(default_factory=Seasons)
 
     @classmethod
     def begin(cls, model: LifetimeModel, gate: float, observed_s: float) -> "Mechanism":
-        return cls(model, WearTracker(model, gate=gate), observed_s, [[observed_s, 0.0]])
+        tracker = WearTracker(model, gate=gate)
+        return cls(model, tracker, observed_s, [[observed_s, 0.0]], [observed_s, 0.0])
 
     def save(self) -> dict[str, Any]:
-        return {"since_s": self.since_s, "checkpoints": self.checkpoints}
+        return {
+            "since_s": self.since_s,
+            "checkpoints": self.checkpoints,
+            "day_began": self.day_began,
+            "seasons": self.seasons.save(),
+        }
 
     @classmethod
     def restore(
         cls, model: LifetimeModel, tracker: WearTracker, saved: dict[str, Any]
     ) -> "Mechanism":
-        return cls(model, tracker, saved["since_s"], saved["checkpoints"])
+        since_s, checkpoints = saved["since_s"], [list(each) for each in saved["checkpoints"]]
+        if "seasons" in saved:
+            seasons = Seasons.restore(saved["seasons"])
+            return cls(model, tracker, since_s, checkpoints, list(saved["day_began"]), seasons)
+        # Format 1 has no dates, and does not show whether the load is steady.
+        seasons = Seasons(variation=(1.0, 1.0))
+        return cls(model, tracker, since_s, checkpoints, list(checkpoints[-1]), seasons)
 
-    def checkpoint(self, observed_s: float, window_s: float) -> None:
-        self.checkpoints.append([observed_s, self.tracker.damage])
-        while self.checkpoints[1][0] <= observed_s - window_s:
-            del self.checkpoints[0]
+    def next_checkpoint_s(self, window_s: float) -> float:
+        """The observed time at which `checkpoint` is due."""
+        recent = _next_multiple(self.checkpoints[-1][0], window_s / CHECKPOINTS)
+        return min(recent, _next_multiple(self.day_began[0], DAY))
+
+    def checkpoint(self, observed_s: float, window_s: float, time: float | None = None) -> None:
+        """Note the damage, if that is due. `time` is the newest sample's, in seconds."""
+        damage = self.tracker.damage
+        if observed_s >= _next_multiple(self.checkpoints[-1][0], window_s / CHECKPOINTS):
+            self.checkpoints.append([observed_s, damage])
+            while self.checkpoints[1][0] <= observed_s - window_s:
+                del self.checkpoints[0]
+        began_s, damage_then = self.day_began
+        if observed_s >= _next_multiple(began_s, DAY):
+            time = observed_s if time is None else time
+            self.seasons.add_day(damage - damage_then, observed_s - began_s, time)
+            self.day_began = [observed_s, damage]
+
+    def amend(self, damage: float, time: float, observed_s: float) -> None:
+        """Tell the rates that the tracker's sum was changed by `damage`, which belongs in the past.
+
+        It belongs to the sample at `time`, when `observed_s` had been observed.
+        """
+        if self.day_began[0] >= observed_s:
+            self.seasons.amend(damage, time)
+        for pair in (*self.checkpoints, self.day_began):
+            if pair[0] >= observed_s and pair[0] > self.since_s:
+                pair[1] += damage
 
     def recompute(self, model: LifetimeModel) -> None:
         before = self.tracker.damage
         self.model, self.tracker = model, self.tracker.repriced(model)
         # The histogram has no dates, so the past keeps its shape and takes the new scale.
         scale = self.tracker.damage / before if before else 0.0
-        self.checkpoints = [[observed, damage * scale] for observed, damage in self.checkpoints]
+        for pair in (*self.checkpoints, self.day_began):
+            pair[1] *= scale
+        self.seasons.scale(scale)
 
     def summary(self, observed_s: float, prior_damage: float, prior_hours: float) -> WearSummary:
         sums, model = self.tracker.summary(), self.model
+        counted = sums.damage
         hours = (observed_s - self.since_s) / HOUR
         per_hour = 1 / hours if hours > 0 else 0.0
         recent_since, recent_from = self.checkpoints[0]
         recent_hours = (observed_s - recent_since) / HOUR
         with_prior_hours = 1 + prior_hours * per_hour
-        damage = prior_damage + sums.damage * with_prior_hours
         scatter = Scatter.from_sums(
-            sums.damage, sums.damage_by_probability, model.probabilities
+            counted, sums.damage_by_probability, model.probabilities
         ) or Scatter.weibull(model.failure_probability, model.weibull_shape)
         return WearSummary(
-            Ageing(damage, sums.damage * per_hour, scatter),
+            Ageing(prior_damage + counted * with_prior_hours, counted * per_hour, scatter),
             cycles=sums.cycles,
-            prior=prior_damage + sums.damage * prior_hours * per_hour,
+            prior=prior_damage + counted * prior_hours * per_hour,
             extrapolated=sums.damage_extrapolated * with_prior_hours,
+            extrapolated_share=min(sums.damage_extrapolated / counted, 1.0) if counted > 0 else 0.0,
             conservative=prior_damage + sums.damage_conservative * with_prior_hours,
             conservative_rate=sums.damage_conservative * per_hour,
-            recent_rate=max(sums.damage - recent_from, 0.0) / recent_hours
-            if recent_hours > 0
-            else 0.0,
+            recent_rate=max(counted - recent_from, 0.0) / recent_hours if recent_hours > 0 else 0.0,
+            yearly=self.seasons.rate(counted, observed_s - self.since_s),
         )
+
+
+def _next_multiple(after: float, step: float) -> float:
+    """The mechanisms of a switch all stop at multiples, and so at the same samples."""
+    return ((after + 1e-6) // step + 1) * step

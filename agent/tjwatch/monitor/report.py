@@ -1,19 +1,21 @@
 """The report of a device and of a converter. docs/report.md defines each field."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from typing import NamedTuple
 
+from tjwatch.common.life import series_range, weakest
 from tjwatch.common.records import Report
 from tjwatch.config import GENERIC_MODULE, ForecastConfig
 from tjwatch.monitor.device import Device
+from tjwatch.monitor.ranges import range_fields
 from tjwatch.monitor.wear import CASE, POWER
-from tjwatch_models.forecast import prognosis
-from tjwatch_models.forecast.prognosis import Ageing, hours_until
+from tjwatch_models.forecast.prognosis import Ageing, hours_until, outlook
 from tjwatch_models.units import HOUR, YEAR
 
+_YEAR_H = YEAR / HOUR
 
-@dataclass(frozen=True, slots=True)
-class Forecast:
+
+class Forecast(NamedTuple):
     """The part of a report that only new samples change."""
 
     fields: Report
@@ -21,21 +23,21 @@ class Forecast:
 
 
 def forecast_for(device: Device) -> Forecast:
-    wear = device.wear
-    observed_s, cap_h = device.observed_s, device.forecast.max_life / HOUR
-    summaries = wear.summaries(observed_s, device.forecast.learning)
-    power = summaries[POWER]
+    wear, learning_s = device.wear, device.forecast.learning
+    observed_s, cap_h, module = device.observed_s, device.forecast.max_life / HOUR, wear.module
+    summaries = wear.summaries(observed_s, learning_s)
+    power, warnings = summaries[POWER], set(device.warnings())
     ageings = [each.ageing for each in summaries.values()]
-    # Past end of life both have 0 h left, and the one further past it ended first.
-    remaining_h, _, mechanism = min(
-        (
-            hours_until(1, each.ageing.damage, each.ageing.rate_per_h, 1e300),
-            -each.ageing.damage,
-            name,
-        )
-        for name, each in summaries.items()
-    )
+    ends, recent_h, conservative_h = [], cap_h, cap_h
+    for name, each in summaries.items():
+        damage, rate, _ = each.ageing
+        # Past end of life both have 0 h left, and the one further past it ended first.
+        ends.append((hours_until(1, damage, rate, 1e300), -damage, name))
+        recent_h = hours_until(1, damage, each.recent_rate, recent_h)
+        conservative_h = hours_until(1, each.conservative, each.conservative_rate, conservative_h)
+    remaining_h, _, mechanism = min(ends)
     first = summaries[mechanism]
+    usual_rate = wear.mechanisms[mechanism].seasons.usual_rate(first.yearly.per_year)
     fields: Report = {
         "device": device.name,
         **device.fields(),
@@ -45,28 +47,27 @@ def forecast_for(device: Device) -> Forecast:
         "damage_prior": power.prior,
         "extrapolated_share": min(_ratio(power.extrapolated, power.ageing.damage, 0.0), 1.0),
         "remaining_life_h": min(remaining_h, cap_h),
-        "remaining_life_recent_h": min(
-            hours_until(1, each.ageing.damage, each.recent_rate, cap_h)
-            for each in summaries.values()
-        ),
-        "remaining_life_conservative_h": min(
-            hours_until(1, each.conservative, each.conservative_rate, cap_h)
-            for each in summaries.values()
-        ),
+        "remaining_life_recent_h": recent_h,
+        "remaining_life_conservative_h": conservative_h,
         **_series_fields(ageings, cap_h),
         "recent_rate_ratio": _ratio(first.recent_rate, first.ageing.rate_per_h, 1.0),
+        "seasonal_rate_ratio": _ratio(first.recent_rate * _YEAR_H, usual_rate, 1.0),
         "mechanism": mechanism,
         "observed_h": observed_s / HOUR,
         "coverage": min(_ratio(observed_s, device.span_s, 1.0), 1.0),
-        "learning": observed_s < device.forecast.learning - 1e-3 or observed_s == 0,
-        "module": wear.module.name,
+        "learning": observed_s < learning_s - 1e-3 or observed_s == 0,
+        "module": module.name,
         "model": wear.mechanisms[POWER].model.name,
-        "generic_module": wear.module.name == GENERIC_MODULE,
+        "generic_module": module.name == GENERIC_MODULE,
         "replacements": device.replacements,
-        "warnings": sorted(device.warnings()),
+        "stands_for": device.stands_for,
     }
     if case := summaries.get(CASE):
         fields |= {"damage_case": case.ageing.damage, "cycles_case": float(case.cycles)}
+    fields |= range_fields(fields, summaries, module, warnings, cap_h)
+    if module.assumptions:
+        warnings.add("assumed_parameters")
+    fields["warnings"] = sorted(warnings)
     return Forecast(fields, ageings)
 
 
@@ -74,27 +75,33 @@ def converter_report(
     converter: str, switches: Mapping[str, Forecast], forecast: ForecastConfig
 ) -> Report:
     """The switches as a series system: the converter fails with the first of them."""
-    reports = [switch.fields for switch in switches.values()]
-    ageings = [ageing for switch in switches.values() for ageing in switch.ageings]
-    weakest = min(reports, key=lambda each: (each["remaining_life_b10_h"], -each["damage"]))
+    reports, cap_h = [switch.fields for switch in switches.values()], forecast.max_life / HOUR
+    ageings = [each for one in switches.values() for each in one.ageings * one.fields["stands_for"]]
+    shortest = min(reports, key=lambda each: (each["remaining_life_b10_h"], -each["damage"]))
+    life, first = series_range(reports, cap_h), weakest(reports)
     return {
         "converter": converter,
         "switches": len(reports),
-        "weakest_switch": weakest["device"].rpartition("/")[2],
+        "remaining_life_low_h": life.low_h,
+        "remaining_life_high_h": life.high_h,
+        "limited_by": first["limited_by"],
+        "range_advice": first["range_advice"],
+        "weakest_switch": shortest["device"].rpartition("/")[2],
         "damage": max(each["damage"] for each in reports),
         "remaining_life_h": min(each["remaining_life_h"] for each in reports),
-        **_series_fields(ageings, forecast.max_life / HOUR),
+        **_series_fields(ageings, cap_h),
         "learning": any(each["learning"] for each in reports),
         "last_sample_time": max(each["last_sample_time"] for each in reports),
     }
 
 
 def _series_fields(ageings: Sequence[Ageing], cap_h: float) -> Report:
+    now, within_a_year, b10_h, b90_h = outlook(ageings, _YEAR_H, cap_h)
     return {
-        "failure_probability": prognosis.failure_probability(ageings),
-        "failure_probability_12m": prognosis.failure_probability_within(ageings, YEAR / HOUR),
-        "remaining_life_b10_h": prognosis.hours_to_probability(ageings, 0.1, cap_h),
-        "remaining_life_b90_h": prognosis.hours_to_probability(ageings, 0.9, cap_h),
+        "failure_probability": now,
+        "failure_probability_12m": within_a_year,
+        "remaining_life_b10_h": b10_h,
+        "remaining_life_b90_h": b90_h,
     }
 
 

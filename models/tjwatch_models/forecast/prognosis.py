@@ -7,17 +7,21 @@ add: the two wear mechanisms of a switch, or the switches of a converter.
 import bisect
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from functools import cache
 from itertools import pairwise
+from typing import NamedTuple
 
 _LOG_HAZARD_LIMIT = 600.0  # far past certain failure, and short of overflow
+_HAZARD_LIMIT = math.exp(_LOG_HAZARD_LIMIT)
 
 
+@cache
 def _log_hazard(probability: float) -> float:
     return math.log(-math.log1p(-probability))
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True)
 class Scatter:
     """How failures spread over the Miner sum: a broken line on Weibull paper.
 
@@ -28,11 +32,24 @@ class Scatter:
     log_damage: tuple[float, ...]
     log_hazard: tuple[float, ...]
     shapes: tuple[float, ...]
+    b10: float = field(init=False)
+    b50: float = field(init=False)
+    b90: float = field(init=False)
+    """The damage by which 10, 50 and 90 % have failed."""
+    shape: float = field(init=False)
+    """That of the Weibull distribution through `b10` and `b90`."""
 
-    @classmethod
-    def weibull(cls, probability: float, shape: float) -> "Scatter":
+    def __post_init__(self) -> None:
+        self.b10, self.b50, self.b90 = map(self.damage_at, (0.1, 0.5, 0.9))
+        self.shape = self.shapes[0]
+        if len(self.shapes) > 1:
+            self.shape = (_log_hazard(0.9) - _log_hazard(0.1)) / math.log(self.b90 / self.b10)
+
+    @staticmethod
+    @cache
+    def weibull(probability: float, shape: float) -> "Scatter":
         """F = 1 - (1 - probability)^(damage^shape)."""
-        return cls((0.0,), (_log_hazard(probability),), (shape,))
+        return Scatter((0.0,), (_log_hazard(probability),), (shape,))
 
     @classmethod
     def from_sums(
@@ -67,8 +84,7 @@ class Scatter:
         return math.exp(min(x, _LOG_HAZARD_LIMIT))
 
 
-@dataclass(frozen=True, slots=True)
-class Ageing:
+class Ageing(NamedTuple):
     """One wear mechanism of one switch."""
 
     damage: float
@@ -87,21 +103,22 @@ def _hazard(parts: Sequence[Ageing], hours: float) -> float:
     return sum([part.scatter.hazard(part.damage + part.rate_per_h * hours) for part in parts])
 
 
-def failure_probability(parts: Sequence[Ageing]) -> float:
-    """The probability that any of `parts` has worn out by now."""
-    return -math.expm1(-_hazard(parts, 0.0))
-
-
-def failure_probability_within(parts: Sequence[Ageing], hours: float) -> float:
-    """The probability that any of `parts` wears out within `hours`, given that all work now."""
-    now = _hazard(parts, 0.0)
-    if now >= math.exp(_LOG_HAZARD_LIMIT):
-        return 1.0
-    return -math.expm1(min(now - _hazard(parts, hours), 0.0)) + 0.0
+def outlook(parts: Sequence[Ageing], hours: float, cap_h: float) -> tuple[float, ...]:
+    """The failure probability now and within `hours`, then the B10 and B90 lives in hours."""
+    if len(parts) == 1:  # the usual case, which is asked for at every commit
+        damage, rate, scatter = parts[0]
+        now, then = scatter.hazard(damage), scatter.hazard(damage + rate * hours)
+        b10 = hours_until(scatter.b10, damage, rate, cap_h)
+        b90 = hours_until(scatter.b90, damage, rate, cap_h)
+    else:
+        now, then = _hazard(parts, 0.0), _hazard(parts, hours)
+        b10, b90 = hours_to_probability(parts, 0.1, cap_h), hours_to_probability(parts, 0.9, cap_h)
+    within = 1.0 if now >= _HAZARD_LIMIT else -math.expm1(min(now - then, 0.0)) + 0.0
+    return -math.expm1(-now), within, b10, b90
 
 
 def hours_to_probability(parts: Sequence[Ageing], probability: float, cap_h: float) -> float:
-    """Hours until `failure_probability(parts)` reaches `probability`: B10 life for 0.1."""
+    """Hours until any of `parts` has worn out with `probability`: B10 life for 0.1."""
     late = min(
         hours_until(part.scatter.damage_at(probability), part.damage, part.rate_per_h, cap_h)
         for part in parts

@@ -1,9 +1,9 @@
-"""The one equation that every model is a case of, so that one compiled kernel prices them all.
+"""The one equation that every model is a case of, so that one compiled kernel serves them all.
 
     Nf = scale · stress^swing_exponent · exp(swing_slope · swing) · exp(activation_k / T)
          · (t_on_offset + t_on^t_on_exponent) · low-swing gain · diagram
 
-This file evaluates it with numpy. `kernels/pricing.py` does the same for the counter.
+This file evaluates it with numpy. `kernels/damage.py` does the same for the counter.
 """
 
 from dataclasses import dataclass

@@ -10,6 +10,9 @@ from tjwatch_models.arrays import Floats
 from tjwatch_models.lifetime.law import SWING_SHARE, Law, with_rounding
 from tjwatch_models.units import ZERO_CELSIUS
 
+UNCALIBRATED_ERROR = 0.5
+"""The `model_error` of a module that gives none. docs/forecast.md has its back-test."""
+
 
 @dataclass(frozen=True, eq=False)
 class LifetimeModel:
@@ -24,6 +27,7 @@ class LifetimeModel:
         failure_probability: The share of switches that have failed when damage reaches 1.
         probabilities: Every failure probability that the model has a curve for, in rising order.
         weibull_shape: The scatter of lives between switches.
+        model_error: The standard deviation of the logarithm of true life over the model's.
     """
 
     name: str
@@ -34,10 +38,11 @@ class LifetimeModel:
     failure_probability: float = field(repr=False)
     probabilities: tuple[float, ...] = field(repr=False)
     weibull_shape: float = field(repr=False)
-    # The rest is for the counter.
+    # These three are for the counter.
     _law: Law = field(repr=False)
     _module_is_tested: bool = field(repr=False)
     _identity: bytes = field(repr=False)
+    model_error: float = field(default=UNCALIBRATED_ERROR, repr=False)
 
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, LifetimeModel):

@@ -11,7 +11,7 @@ import numpy as np
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field, ValidationError
 
 from tjwatch_models.lifetime.law import Law
-from tjwatch_models.lifetime.model import LifetimeModel
+from tjwatch_models.lifetime.model import UNCALIBRATED_ERROR, LifetimeModel
 from tjwatch_models.spelling import suggestion
 
 
@@ -39,6 +39,7 @@ def within(lowest: float, highest: float, unit: str) -> AfterValidator:
 
 
 Probability = Annotated[float, within(1e-6, 0.999, "a fraction: 5 % is 0.05")]
+ModelError = Annotated[float, within(0, 3, "the standard deviation of ln(life)")]
 Pair = Annotated[list[float], Field(min_length=2, max_length=2)]
 
 
@@ -46,20 +47,54 @@ class Table(BaseModel):
     """A TOML table of parameters."""
 
     model_config = ConfigDict(
-        extra="forbid", frozen=True, strict=True, allow_inf_nan=False, defer_build=True
+        extra="forbid",
+        frozen=True,
+        strict=True,
+        allow_inf_nan=False,
+        defer_build=True,
+        protected_namespaces=(),  # for `model_error`
     )
+
+    name: ClassVar[str]
+    tables: ClassVar[dict[str, type["Table"]]] = {}  # Parameters that are lists of tables.
+
+    @classmethod
+    def checked(cls, values: Mapping[str, Any]) -> Self:
+        try:
+            return cls.model_validate(_plain(values))
+        except ValidationError as invalid:
+            raise cls._explain(invalid) from None
+
+    @classmethod
+    def _explain(cls, invalid: ValidationError) -> ParameterError:
+        # A misspelt name also makes the right one missing; the misspelling is the cause.
+        error = min(invalid.errors(), key=lambda error: error["type"] != "extra_forbidden")
+        cause = error.get("ctx", {}).get("error")
+        if isinstance(cause, ParameterError):
+            return cause
+        parameter, *inner = error["loc"]
+        if error["type"] == "extra_forbidden":
+            valid = (cls.tables[str(parameter)] if inner else cls).model_fields
+            problem = f"unknown to {cls.name}; {suggestion(str(error['loc'][-1]), valid)}"
+        elif error["type"] == "missing":
+            problem = f"required by {cls.name}"
+        elif cause:
+            problem = str(cause)
+        else:
+            problem = f"{error['msg'][0].lower()}{error['msg'][1:]} (got {error['input']!r:.60})"
+        place = [f"entry {step + 1}" if isinstance(step, int) else step for step in inner]
+        return ParameterError(str(parameter), ": ".join([*place, problem]))
 
 
 class Parameters(Table):
     """A model's parameters, and how they become a `LifetimeModel`."""
 
-    name: ClassVar[str]
     summary: ClassVar[str]
     reference: ClassVar[str]
     example: ClassVar[dict[str, Any]] = {}  # Enough parameters to build the model, for display.
-    tables: ClassVar[dict[str, type[Table]]] = {}  # Parameters that are lists of tables.
 
     weibull_shape: Annotated[float, within(0.5, 50, "no unit")] = 3.0
+    model_error: ModelError | None = None
 
     @abstractmethod
     def law(self) -> Law: ...
@@ -90,33 +125,6 @@ class Parameters(Table):
         kinds = cls.__mro__[: cls.__mro__.index(Parameters)]
         return "\n\n".join(inspect.cleandoc(kind.__doc__ or "") for kind in kinds)
 
-    @classmethod
-    def checked(cls, values: Mapping[str, Any]) -> Self:
-        try:
-            return cls.model_validate(_plain(values))
-        except ValidationError as invalid:
-            raise cls._explain(invalid) from None
-
-    @classmethod
-    def _explain(cls, invalid: ValidationError) -> ParameterError:
-        # A misspelt name also makes the right one missing; the misspelling is the cause.
-        error = min(invalid.errors(), key=lambda error: error["type"] != "extra_forbidden")
-        cause = error.get("ctx", {}).get("error")
-        if isinstance(cause, ParameterError):
-            return cause
-        parameter, *inner = error["loc"]
-        if error["type"] == "extra_forbidden":
-            valid = (cls.tables[str(parameter)] if inner else cls).model_fields
-            problem = f"unknown to {cls.name}; {suggestion(str(error['loc'][-1]), valid)}"
-        elif error["type"] == "missing":
-            problem = f"required by {cls.name}"
-        elif cause:
-            problem = str(cause)
-        else:
-            problem = f"{error['msg'][0].lower()}{error['msg'][1:]} (got {error['input']!r:.60})"
-        place = [f"entry {step + 1}" if isinstance(step, int) else step for step in inner]
-        return ParameterError(str(parameter), ": ".join([*place, problem]))
-
     def build(self) -> LifetimeModel:
         return LifetimeModel(
             name=self.name,
@@ -127,6 +135,7 @@ class Parameters(Table):
             failure_probability=self.probability(),
             probabilities=self.probabilities(),
             weibull_shape=self.weibull_shape,
+            model_error=UNCALIBRATED_ERROR if self.model_error is None else self.model_error,
             _law=self.law(),
             _module_is_tested=self.module_is_tested(),
             _identity=self._identity(),
@@ -134,8 +143,8 @@ class Parameters(Table):
 
     def _identity(self) -> bytes:
         """Stored with saved wear. Defaults stay out, so that a new parameter does not change it."""
-        prices_nothing = {"weibull_shape", "test_method", "source"}
-        chosen = self.model_dump(exclude_defaults=True, exclude=prices_nothing)
+        not_in_damage = {"weibull_shape", "model_error", "test_method", "source"}
+        chosen = self.model_dump(exclude_defaults=True, exclude=not_in_damage)
         return hashlib.sha256(json.dumps([self.name, chosen], sort_keys=True).encode()).digest()[:8]
 
 
