@@ -56,6 +56,18 @@ DEVICE_FIELDS = (
     "failure_damage_case_high",
     "vce_on_drift",
     "rth_drift",
+    "damage_recovered",
+    "noise_k",
+    "noise_case_k",
+    "resolution_k",
+    "ripple_k",
+    "loss_w",
+    "cooling_k_per_w",
+    "cooling_drift",
+    "current_exponent",
+    "switching_share",
+    "typical_current_a",
+    "typical_switching_hz",
 )
 
 AGENT_FIELDS = (

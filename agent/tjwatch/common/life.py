@@ -66,6 +66,10 @@ def _wearouts(report: Report) -> list[Wearout]:
     if report.get("failure_damage_case") is None:
         return [power]
     damage, rate = report["damage_case"], report["damage_case_per_year"]
-    fails_at = FailureDamage(*(report[f"failure_damage_case{end}"] for end in ("_low", "", "_high")))
-    case = Wearout(damage, rate, power.rate_error, fails_at, power.shape, damage, rate, power.copies)
+    fails_at = FailureDamage(
+        *(report[f"failure_damage_case{end}"] for end in ("_low", "", "_high"))
+    )
+    case = Wearout(
+        damage, rate, power.rate_error, fails_at, power.shape, damage, rate, power.copies
+    )
     return [power, case]

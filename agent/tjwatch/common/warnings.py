@@ -21,6 +21,12 @@ WARNINGS = {
         "Tj is estimated from the load, and an error in it grows about fivefold in the damage.",
         "Send Tj if the controller has it, or check the estimate against one measurement.",
     ),
+    "distant_sensor": Explanation(
+        "The estimate lacks part of the path from the junction to the reported temperature, "
+        "so Tj is too low.",
+        "Give case_to_sink_k_per_w in the module's section, or report a temperature nearer to "
+        "the chips.",
+    ),
     "noisy": Explanation(
         "The sensor's noise is large enough to matter to the damage.",
         "Filter or average in the firmware, or shield the sensor's leads.",

@@ -61,8 +61,7 @@ class Mechanism:
         if "seasons" in saved:
             seasons = Seasons.restore(saved["seasons"])
             return cls(model, tracker, since_s, checkpoints, list(saved["day_began"]), seasons)
-        # Format 1 has no dates, and does not show whether the load is steady.
-        seasons = Seasons(variation=(1.0, 1.0))
+        seasons = Seasons.after_undated()  # Format 1 has no dates.
         return cls(model, tracker, since_s, checkpoints, list(checkpoints[-1]), seasons)
 
     def next_checkpoint_s(self, window_s: float) -> float:
@@ -83,16 +82,41 @@ class Mechanism:
             self.seasons.add_day(damage - damage_then, observed_s - began_s, time)
             self.day_began = [observed_s, damage]
 
-    def amend(self, damage: float, time: float, observed_s: float) -> None:
-        """Tell the rates that the tracker's sum was changed by `damage`, which belongs in the past.
-
-        It belongs to the sample at `time`, when `observed_s` had been observed.
-        """
+    def amend(self, change: float, observed_s: float, date: float) -> None:
+        """The tracker's damage has moved by `change`, for the sample at this time and date."""
         if self.day_began[0] >= observed_s:
-            self.seasons.amend(damage, time)
+            self.seasons.amend(change, date)
         for pair in (*self.checkpoints, self.day_began):
             if pair[0] >= observed_s and pair[0] > self.since_s:
-                pair[1] += damage
+                pair[1] += change
+
+    def absorb(self, other: "Mechanism", observed_s: float, other_observed_s: float) -> None:
+        """The tracker has absorbed `other`'s, whose observed time is taken to have come first."""
+        earlier = other.checkpoints if self.checkpoints[0][0] <= self.since_s else []
+        for pair in (*self.checkpoints, self.day_began):
+            pair[0] += other_observed_s
+            pair[1] += other.tracker.damage
+        self.checkpoints = [list(pair) for pair in earlier] + self.checkpoints
+        self.since_s += other.since_s
+        # The months of the two do not line up, so the shorter history counts as undated.
+        if other.seasons.total.seen_s > self.seasons.total.seen_s:
+            self.seasons = other.seasons
+            self.day_began = [observed_s + other_observed_s, self.tracker.damage]
+
+    def split(self, tracker: WearTracker, at_observed_s: float, date: float) -> "Mechanism":
+        """For a new part: `tracker` has the wear since then, which this mechanism has lost."""
+        since_s, before = max(self.since_s - at_observed_s, 0.0), self.tracker.damage
+        later = [
+            [observed - at_observed_s, max(damage - before, 0.0)]
+            for observed, damage in self.checkpoints
+            if observed > at_observed_s
+        ]
+        kept = self.checkpoints[: len(self.checkpoints) - len(later)]
+        checkpoints = [[since_s, 0.0], *later] if kept else later
+        self.checkpoints = kept or [[self.since_s, 0.0]]
+        if self.day_began[0] > at_observed_s:
+            self.seasons, self.day_began = Seasons.after_undated(), list(self.checkpoints[-1])
+        return Mechanism(self.model, tracker, since_s, checkpoints, list(checkpoints[-1]))
 
     def recompute(self, model: LifetimeModel) -> None:
         before = self.tracker.damage
@@ -103,7 +127,10 @@ class Mechanism:
             pair[1] *= scale
         self.seasons.scale(scale)
 
-    def summary(self, observed_s: float, prior_damage: float, prior_hours: float) -> WearSummary:
+    def summary(
+        self, observed_s: float, prior_damage: float, prior_hours: float, recovered: float = 0.0
+    ) -> WearSummary:
+        """`recovered` is damage known only from a published report. It is in no rate."""
         sums, model = self.tracker.summary(), self.model
         counted = sums.damage
         hours = (observed_s - self.since_s) / HOUR
@@ -111,16 +138,17 @@ class Mechanism:
         recent_since, recent_from = self.checkpoints[0]
         recent_hours = (observed_s - recent_since) / HOUR
         with_prior_hours = 1 + prior_hours * per_hour
+        uncounted = prior_damage + recovered
         scatter = Scatter.from_sums(
             counted, sums.damage_by_probability, model.probabilities
         ) or Scatter.weibull(model.failure_probability, model.weibull_shape)
         return WearSummary(
-            Ageing(prior_damage + counted * with_prior_hours, counted * per_hour, scatter),
+            Ageing(uncounted + counted * with_prior_hours, counted * per_hour, scatter),
             cycles=sums.cycles,
             prior=prior_damage + counted * prior_hours * per_hour,
             extrapolated=sums.damage_extrapolated * with_prior_hours,
             extrapolated_share=min(sums.damage_extrapolated / counted, 1.0) if counted > 0 else 0.0,
-            conservative=prior_damage + sums.damage_conservative * with_prior_hours,
+            conservative=uncounted + sums.damage_conservative * with_prior_hours,
             conservative_rate=sums.damage_conservative * per_hour,
             recent_rate=max(counted - recent_from, 0.0) / recent_hours if recent_hours > 0 else 0.0,
             yearly=self.seasons.rate(counted, observed_s - self.since_s),

@@ -68,6 +68,11 @@ class Seasons:
     """The months that have ended. There are fewer than twelve in the first year."""
     _whole: tuple[float, float] | None = field(default=None, compare=False)
 
+    @classmethod
+    def after_undated(cls) -> Self:
+        """To follow a history whose days are not known, and whose load may have varied."""
+        return cls(variation=(1.0, 1.0))
+
     def save(self) -> list[Any]:
         sums = [astuple(each) for each in (self.total, self.present, *self.months)]
         plain = self.origin, self.time, self.days, self.squares

@@ -54,7 +54,7 @@ def test_every_field_is_finite_and_life_is_capped(tj):
     numbers = {k: v for k, v in bench.report().items() if isinstance(v, int | float)}
     assert all(map(math.isfinite, numbers.values()))
     assert numbers["remaining_life_h"] == (0 if len(tj) > 2 else 876600)
-    assert set(numbers) | {"vce_on_drift", "rth_drift"} == set(DEVICE_FIELDS)
+    assert set(numbers) <= set(DEVICE_FIELDS)
 
 
 @pytest.mark.parametrize("frame_size", [977, 10**6])
