@@ -16,7 +16,7 @@ CASE_TAU_S = 2.0
 """Data sheets give no heat capacity for the base plate. A copper one settles in seconds."""
 
 _HOTTEST_C = 400.0  # Some files pad their tables with rows at 900 or 1000 °C.
-_MAX_CURRENTS, _MAX_POINTS = 200, 16
+_MAX_CURRENTS, _MAX_POINTS = 256, 24
 _IMPOSSIBLE_RISE_K = 250.0
 
 
@@ -99,6 +99,11 @@ class Chip:
         table = Table([self.temperatures, self.voltages, self.currents], self.energy_j[direction])
         return float(table(tj, v_dc, current_a))
 
+    @property
+    def typical_a(self) -> float:
+        """A round current at which to compare the tables with the printed data sheet."""
+        return float(f"{self.impossible_a / 3:.1g}")
+
     @cached_property
     def impossible_a(self) -> float:
         """The RMS current whose peak, half the time, heats by 250 K through conduction alone."""
@@ -142,17 +147,18 @@ class GateDrive:
 
 @dataclass
 class Reading:
-    """What one file holds. A reader fills it in."""
+    """What a file says of one part. A reader fills it in."""
 
     part: str
     forward: Direction | None = None
     """The switch."""
     reverse: Direction | None = None
     """The diode, or a MOSFET's reverse conduction with its recovery."""
-    is_mosfet: bool = False
+    is_one_die: bool = False
+    """True if both directions heat the same junction, as in a MOSFET."""
     networks: dict[str, tuple[Cell, ...]] = field(default_factory=dict)
-    case_to_sink: dict[str, float] = field(default_factory=dict)
-    """In K/W. Like `networks`, by kind."""
+    case_to_sink: dict[str, Cell] = field(default_factory=dict)
+    """Like `networks`, by kind."""
     settings_used: set[str] = field(default_factory=set)
     """Those of `GateDrive`'s fields and variables that the file depends on."""
     notes: list[str] = field(default_factory=list)

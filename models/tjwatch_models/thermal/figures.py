@@ -10,10 +10,9 @@ from tjwatch_models.thermal.datasheet import (
     CASE_TAU_S,
     DIODE,
     SWITCH,
-    Chip,
     Curve,
-    Datasheet,
     Direction,
+    Reading,
 )
 from tjwatch_models.thermal.foster import Cell, foster
 
@@ -71,13 +70,11 @@ class ChipFigures:
         """The on-state voltage at the reference current."""
         return self.threshold_v + self.slope_ohm * self.reference_a
 
-    def tabulate(self, name: str, is_diode: bool) -> Chip:
+    @property
+    def direction(self) -> Direction:
         j_per_va = self.switching_j / (self.reference_a * self.reference_v)
         drop = Curve(lambda i, v, t: self.threshold_v + self.slope_ohm * i, [2 * self.reference_a])
-        energy = Curve(lambda i, v, t: j_per_va * i * v, voltages=[self.reference_v])
-        network = foster(self.foster_k_per_w, self.foster_tau_s)
-        case = self.junction_to_sink[-1]
-        return Chip.tabulate(name, [Direction(drop, [energy])], network, case, is_diode=is_diode)
+        return Direction(drop, [Curve(lambda i, v, t: j_per_va * i * v, (), [self.reference_v])])
 
 
 @dataclass(frozen=True)
@@ -97,9 +94,13 @@ class Figures:
                 raise ValueError(f"[{name}]: {error}") from None
         return cls(**chips)
 
-    def datasheet(self, name: str) -> Datasheet:
-        chips = {SWITCH: self.igbt.tabulate(name, False), DIODE: self.diode.tabulate(name, True)}
-        return Datasheet(chips, notes=("straight-line losses that do not follow Tj",))
+    def reading(self, part: str) -> Reading:
+        reading = Reading(part, self.igbt.direction, self.diode.direction)
+        for kind, chip in ((SWITCH, self.igbt), (DIODE, self.diode)):
+            reading.networks[kind] = foster(chip.foster_k_per_w, chip.foster_tau_s)
+            reading.case_to_sink[kind] = chip.junction_to_sink[-1]
+        reading.notes.append("the losses are straight lines, and do not follow Tj")
+        return reading
 
 
 def is_within(value: object, low: float, high: float) -> bool:
