@@ -21,6 +21,9 @@ from typing import Any
 from tjwatch_models import compiler
 from tjwatch_models.compiler import prebuilt
 
+# Read here, because the first call of `sysconfig` is not safe in a thread.
+_CC = os.environ.get("CC") or sysconfig.get_config_var("CC")
+
 
 def build(folder: Path) -> None:
     """Replace the modules in `folder`, but only if all levels could be built."""
@@ -44,14 +47,13 @@ def environment(level: str) -> dict[str, str]:
     # numba optimises what a kernel calls for the processor that these name, and reads them once.
     variables = {"TJWATCH_KERNEL": "jit", "NUMBA_CPU_NAME": level, "NUMBA_CPU_FEATURES": ""}
     if sys.platform == "linux":
-        cc = os.environ.get("CC") or sysconfig.get_config_var("CC")
         baseline = "" if prebuilt.BASELINE == "generic" else f" -march={prebuilt.BASELINE}"
         variables |= {
             # Python's own flags may tie the module to this machine's processor and folders.
             "CFLAGS": f"-O2 -g0 -DNDEBUG -fwrapv{baseline}",
-            "LDSHARED": f"{cc} -shared -s",
+            "LDSHARED": f"{_CC} -shared -s",
             # pycc refuses to start without a C++ compiler, though it needs none for these modules.
-            "CXX": f"{cc} -x c",
+            "CXX": f"{_CC} -x c",
         }
     return variables
 
