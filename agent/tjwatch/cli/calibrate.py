@@ -1,7 +1,6 @@
 """`tjwatch calibrate FILE`: from a table of power-cycling lives to a `[modules.…]` section."""
 
 import argparse
-import importlib.util
 import json
 import re
 import sys
@@ -88,8 +87,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     _check_combinations(args)
-    if importlib.util.find_spec("scipy") is None:
-        raise InputError("calibrate needs scipy: pip install scipy")
     from tjwatch.desk.calibrate.document import document
     from tjwatch.desk.calibrate.explanation import as_comments
     from tjwatch.desk.calibrate.result import calibrate

@@ -11,7 +11,7 @@ from tjwatch.config.devices import GENERIC_MODULE
 from tjwatch.config.root import Config
 from tjwatch_models.lifetime import LifetimeModel, thermal_cycling_model
 from tjwatch_models.lifetime.assumptions import assume
-from tjwatch_models.lifetime.parameters import ModelError, Table, within
+from tjwatch_models.lifetime.parameters import ModelError, Shape, Table, within
 
 _DEFAULT_MODEL = "cips08-lutz"
 
@@ -23,6 +23,7 @@ class FleetCorrection(Table):
 
     life_factor: Annotated[float, within(1e-6, 1e6, "true life over the model's")]
     model_error: ModelError
+    weibull_shape: Shape | None = None
 
 
 @dataclass(frozen=True)

@@ -8,11 +8,14 @@ from tjwatch.config.modules import FleetCorrection, ModuleType
 from tjwatch.monitor.mechanism import WearSummary
 from tjwatch.monitor.wear import CASE, POWER
 from tjwatch_models.forecast import uncertainty
-from tjwatch_models.forecast.uncertainty import Z90, FailureDamage, Wearout, life_range
+from tjwatch_models.forecast.prognosis import Scatter
+from tjwatch_models.forecast.uncertainty import Z90, Wearout, failure_damage, life_range
 from tjwatch_models.lifetime import LifetimeModel
 
 # A short outage in the first year leaves no season unseen.
 _MOST_UNSEEN = 0.03
+
+_WEIBULL_SPREAD = math.pi / math.sqrt(6)  # the standard deviation of ln(life) at shape 1
 
 _DRIFTED = "It has drifted past its limit, which is the end of life: replace it."
 _SEASONS = "Observing a whole year would narrow the range most."
@@ -66,7 +69,7 @@ def range_fields(
     if limited_by == CASE:
         advice = _SEASONS if power.rate_error > module.case_model.model_error else _CASE_CURVE
     else:
-        advice = _advice(summary, module, share, gain, estimated=estimated)
+        advice = _advice(power, module, share, gain, estimated=estimated)
     for drift in DRIFT_LIMITS:
         if drift in fields and fields[drift] > module.drift_limit(drift, fields["device"]):
             life, limited_by, advice = uncertainty.LifeRange(0.0, 0.0), drift, _DRIFTED
@@ -82,12 +85,16 @@ def range_fields(
 def _wearout(summary: WearSummary, error: float, fleet: FleetCorrection | None = None) -> Wearout:
     (damage, rate_per_h, scatter), (per_year, rate_error, _) = summary.ageing, summary.yearly
     gain = max(summary.conservative_rate / rate_per_h, 1.0) if rate_per_h > 0 else 1.0
-    fails_at = FailureDamage(scatter.b10, scatter.b50, scatter.b90)
+    median = scatter.b50
+    if fleet:
+        median *= fleet.life_factor
+        if fleet.weibull_shape:
+            scatter = Scatter.weibull(0.5, fleet.weibull_shape)
     return Wearout(
         damage,
         per_year,
         rate_error,
-        fails_at.widened(error, fleet.life_factor if fleet else 1.0),
+        failure_damage(median, scatter, error),
         scatter.shape,
         summary.conservative,
         per_year * gain,
@@ -103,13 +110,12 @@ def _case_wearout(summary: WearSummary, model: LifetimeModel, power: Wearout) ->
 
 
 def _advice(
-    summary: WearSummary, module: ModuleType, share: float, gain: float, *, estimated: bool
+    power: Wearout, module: ModuleType, share: float, gain: float, *, estimated: bool
 ) -> str:
     """Names the largest error, each as a standard deviation of the logarithm of life."""
-    scatter = summary.ageing.scatter
     errors = [
-        (math.log(scatter.b90 / scatter.b10) / (2 * Z90), _SCATTER),
-        (summary.yearly.error, _SEASONS),
+        (_WEIBULL_SPREAD / power.shape, _SCATTER),
+        (power.rate_error, _SEASONS),
         (math.log(gain) / Z90, _LOW_SWINGS),
     ]
     if module.fleet:

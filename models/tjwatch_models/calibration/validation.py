@@ -12,9 +12,13 @@ from tjwatch_models.calibration.fitting import Fit
 from tjwatch_models.calibration.lives import CalibrationError, Lives
 from tjwatch_models.calibration.weibull import life_ratio
 from tjwatch_models.lifetime import LifetimeModel
+from tjwatch_models.lifetime.model import UNCALIBRATED_ERROR
 
 # Beyond this many conditions, several are left out at a time. One among so many changes little.
 MOST_SINGLE_FOLDS = 40
+
+# A few conditions can agree by luck, so the uncalibrated error counts as this much of another.
+_UNCALIBRATED_WEIGHT = 0.25
 
 
 def typical(lives: Floats) -> float:
@@ -66,3 +70,11 @@ def error_factor(predicted: Mapping[str, float], measured: Mapping[str, float]) 
         return None
     ratios = np.log([predicted[name] / life for name, life in measured.items()])
     return math.exp(math.sqrt(np.mean(ratios**2)))
+
+
+def model_error(factor: float | None, conditions: int) -> float:
+    """A module's `model_error`, from the `error_factor` of so many conditions left out."""
+    if factor is None:
+        return UNCALIBRATED_ERROR
+    squares = conditions * math.log(factor) ** 2 + _UNCALIBRATED_WEIGHT * UNCALIBRATED_ERROR**2
+    return min(math.sqrt(squares / (conditions + _UNCALIBRATED_WEIGHT)), 3.0)

@@ -8,6 +8,7 @@ from collections.abc import Sequence
 from statistics import NormalDist
 from typing import NamedTuple
 
+from tjwatch_models.forecast.prognosis import Scatter
 from tjwatch_models.units import HOUR, YEAR
 
 _normal_quantile = NormalDist().inv_cdf
@@ -30,14 +31,6 @@ class FailureDamage(NamedTuple):
     low: float
     median: float
     high: float
-
-    def widened(self, error: float, factor: float = 1.0) -> "FailureDamage":
-        """Times `factor`, and with a further `error`: a standard deviation of the logarithm."""
-        low, median, high = self
-        below = math.hypot(math.log(median / low), Z90 * error)
-        above = math.hypot(math.log(high / median), Z90 * error)
-        median *= factor
-        return FailureDamage(median * math.exp(-below), median, median * math.exp(above))
 
 
 class Wearout(NamedTuple):
@@ -65,6 +58,13 @@ def model_error(own: float, extrapolated_share: float, *, estimated_tj: bool) ->
     """The model's `own` error, grown by what it was not tested for."""
     estimate = ESTIMATED_TJ_ERROR if estimated_tj else 0.0
     return math.hypot(own, EXTRAPOLATION_ERROR * extrapolated_share, estimate)
+
+
+def failure_damage(median: float, scatter: Scatter, error: float) -> FailureDamage:
+    """The spread of `scatter` about `median`, widened by a `model_error`. Variances add."""
+    below = math.hypot(math.log(scatter.b50 / scatter.b10), Z90 * error)
+    above = math.hypot(math.log(scatter.b90 / scatter.b50), Z90 * error)
+    return FailureDamage(median * math.exp(-below), median, median * math.exp(above))
 
 
 def life_range(parts: Sequence[Wearout], cap_h: float) -> LifeRange:

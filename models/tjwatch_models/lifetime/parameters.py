@@ -39,6 +39,7 @@ def within(lowest: float, highest: float, unit: str) -> AfterValidator:
 
 
 Probability = Annotated[float, within(1e-6, 0.999, "a fraction: 5 % is 0.05")]
+Shape = Annotated[float, within(0.5, 50, "no unit")]
 ModelError = Annotated[float, within(0, 3, "the standard deviation of ln(life)")]
 Pair = Annotated[list[float], Field(min_length=2, max_length=2)]
 
@@ -93,7 +94,7 @@ class Parameters(Table):
     reference: ClassVar[str]
     example: ClassVar[dict[str, Any]] = {}  # Enough parameters to build the model, for display.
 
-    weibull_shape: Annotated[float, within(0.5, 50, "no unit")] = 3.0
+    weibull_shape: Shape = 3.0
     model_error: ModelError | None = None
 
     @abstractmethod

@@ -78,12 +78,8 @@ def _choose(ranking: Ranking, name: str | None) -> Candidate:
 
 def _from_twin(path: Path, stresses: dict[str, Stress]) -> Candidates:
     module = read_twin(path)
-    try:
-        from tjwatch_models.calibration.twin.candidates import Twin
-    except ModuleNotFoundError as error:
-        if (error.name or "").partition(".")[0] != "skfem":
-            raise
-        raise InputError("--twin needs scikit-fem: pip install 'tjwatch[fem]'") from None
+    from tjwatch_models.calibration.twin.candidates import Twin  # needs scikit-fem
+
     return Twin(module).candidates(stresses)
 
 

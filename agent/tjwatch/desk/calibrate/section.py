@@ -8,11 +8,12 @@ from typing import Any
 import numpy as np
 
 from tjwatch.common.errors import InputError
-from tjwatch.desk.calibrate.analysis import Analysis
+from tjwatch.desk.calibrate.analysis import CALIBRATED, Analysis
 from tjwatch.desk.calibrate.factors import FactorStudy
 from tjwatch_models.calibration.equation import LOW_SWING_ONSET_K, LOW_SWING_WIDTH_K
 from tjwatch_models.calibration.factor_curve import tabulate
 from tjwatch_models.calibration.lives import Stress
+from tjwatch_models.calibration.validation import model_error
 from tjwatch_models.calibration.weibull import life_ratio
 from tjwatch_models.lifetime import LifetimeModel, ParameterError, lifetime_model
 from tjwatch_models.lifetime.law import BOLTZMANN_EV
@@ -37,8 +38,7 @@ class Section:
 def build_section(analysis: Analysis, study: FactorStudy | None) -> Section:
     points = _factor_points(analysis, study) if study else []
     law = _curve(analysis, points) if study else _coffin_manson(analysis)
-    origin = f", loading factor {study.chosen.name}" if study else ""
-    parameters = _rounded(law | _low_swing(analysis) | _provenance(analysis, origin))
+    parameters = _rounded(law | _low_swing(analysis) | _provenance(analysis, study))
     try:
         model = lifetime_model(
             parameters["model"], **{key: v for key, v in parameters.items() if key != "model"}
@@ -126,13 +126,16 @@ def _low_swing(analysis: Analysis) -> dict[str, Any]:
     }
 
 
-def _provenance(analysis: Analysis, origin: str) -> dict[str, Any]:
+def _provenance(analysis: Analysis, study: FactorStudy | None) -> dict[str, Any]:
+    origin = f", loading factor {study.chosen.name}" if study else ""
+    left_out = study.ranking.nested_error if study else analysis.errors[CALIBRATED]
     # Survivors bound a life from one side only, so they do not widen the tested range.
     failures = analysis.training.where(analysis.training.failed)
     source = f"tjwatch calibrate: {len(analysis.training)} lives in {analysis.campaign.source}"
     return {
         "failure_probability": analysis.options.failure_probability,
         "weibull_shape": analysis.fit.equation.shape,
+        "model_error": round(model_error(left_out, len(analysis.measured(0.5))), 3),
         "tested_swing_k": [failures.swing.min(), failures.swing.max()],
         "tested_tj_min_c": [failures.tj_min.min(), failures.tj_min.max()],
         "tested_t_on_s": [failures.t_on.min(), failures.t_on.max()],
