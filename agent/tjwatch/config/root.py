@@ -2,6 +2,7 @@
 
 import os
 import socket
+from collections import Counter
 from collections.abc import Iterable
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
@@ -33,6 +34,8 @@ class AgentConfig(Section):
     report_interval: PositiveDuration = 10.0
     backup_interval: PositiveDuration = 6 * HOUR
     backups: Whole = Field(3, ge=1, le=100)
+    recovery: bool = True
+    record_interval: PositiveDuration = HOUR
     kernel: Literal["auto", "interpreted"] = "auto"
     log_level: Literal["debug", "info", "warning", "error"] = "info"
 
@@ -82,9 +85,10 @@ class Config(Section):
                 )
         if not self.subscriptions and not self.modbus:
             raise ValueError("mqtt.topics is empty and there are no [[sources]]: nothing to count")
-        names = [rule.name for rule in self.alerts]
-        if twice := [name for name in names if names.count(name) > 1]:
-            raise ValueError(f"alerts: two rules are named {twice[0]!r}")
+        if twice := _repeated(rule.name for rule in self.alerts):
+            raise ValueError(f"alerts: two rules are named {twice!r}")
+        if twice := _repeated(entry.converter for entry in self.modbus):
+            raise ValueError(f"modbus: two entries have converter = {twice!r}")
         return self
 
     @property
@@ -98,11 +102,8 @@ class Config(Section):
 
     @property
     def subscriptions(self) -> list[str]:
-        return widest_filters([*self.mqtt.topics, *(s.topic_filter for s in self.sources)])
-
-    def converter_for(self, converter: str) -> ConverterConfig | None:
-        """The first `[[converters]]` entry that matches `site/converter`."""
-        return next((each for each in self.converters if matches(each.match, converter)), None)
+        mapped = (each for source in self.sources for each in source.subscriptions)
+        return widest_filters([*self.mqtt.topics, *mapped])
 
     def settings_for(self, device: str) -> DeviceConfig:
         """The first `[[devices]]` entry that matches, or the defaults."""
@@ -113,6 +114,10 @@ class Config(Section):
         rules = {name: AlertRule(name=name, **keys) for name, keys in DEFAULT_RULES.items()}
         rules |= {rule.name: rule for rule in self.alerts}
         return [rule for rule in rules.values() if rule.enabled]
+
+
+def _repeated(names: Iterable[str]) -> str | None:
+    return next((name for name, count in Counter(names).items() if count > 1), None)
 
 
 def widest_filters(filters: Iterable[str]) -> list[str]:

@@ -11,8 +11,8 @@ class Poller(Protocol):
     """Unique within the agent. The health shows `problem` under it."""
     problem: str | None
     """Why the last attempt failed, if it did."""
-    reading: str
-    """What the last successful attempt read, in one line for people."""
+    remark: str | None
+    """For people: where the last values came from, or why there were none."""
 
     async def run(self, accept: Callable[[Decoded], None]) -> None:
         """Poll until cancelled. A fault is kept in `problem` and retried, never raised."""

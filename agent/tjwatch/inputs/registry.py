@@ -3,12 +3,13 @@
 import asyncio
 
 from tjwatch.config import Config
+from tjwatch.inputs.modbus.poller import ModbusPoller
 from tjwatch.inputs.poller import Poller
 
 
 def build_pollers(config: Config) -> list[Poller]:
     """Nothing connects until a poller is run."""
-    return []
+    return [ModbusPoller(entry, config) for entry in config.modbus]
 
 
 async def probe_inputs(config: Config) -> list[tuple[str, bool, str]]:

@@ -9,6 +9,7 @@ from tjwatch.common.frame import Decoded
 from tjwatch.common.names import matches
 from tjwatch.config.root import widest_filters
 from tjwatch.inputs.mqtt.decoder import Decoder
+from tjwatch.inputs.mqtt.sparkplug.rebirth import RebirthRequests
 from tjwatch.mqtt.connection import Connection
 from tjwatch.mqtt.pacing import Pacer
 from tjwatch.mqtt.packets import Message
@@ -33,10 +34,12 @@ class Session:
         self._handlers: Mapping[str, Handler] = {}
         self._topics: dict[bytes, str | Handler] = {}
         """By topic as it arrives, its text for the decoder, or the handler that takes it."""
+        self._decoder = Decoder(state.monitor.config)
+        self._rebirths = RebirthRequests(self._decoder.sparkplug)
         self.configure()
 
     def configure(self) -> None:
-        self._decoder = Decoder(self._state.monitor.config)
+        self._end_holds(self._decoder.configure(self._state.monitor.config))
         self._note_broker_down()
         self.set_handlers(self._handlers)
 
@@ -87,9 +90,11 @@ class Session:
         health.client_id, health.subscriptions = config.client_id, self.subscriptions()
         health.broker_down_since, self.listening_since = None, time.monotonic()
         self._output.use(connection)
+        self._rebirths.use(connection)
         self.withdraw_reports()
         for name, report in (state.changes.reports | state.changes.converter_reports).items():
-            self._output.retain(life_topic(name), report)
+            if name not in state.withheld:
+                self._output.retain(life_topic(name), report)
         # Publishing alerts again looks like a repeat, so only for a broker that forgot them.
         if not connection.session_present:
             self._output.retain_alerts(self._published_alerts())
@@ -112,6 +117,9 @@ class Session:
         return [a for a in self._state.alerts.active() if (a["device"], a["name"]) not in coming]
 
     def disconnected(self) -> None:
+        if self.listening_since is not None:
+            self._end_holds(self._decoder.sparkplug.disconnected())
+        self._rebirths.use(None)
         self.connection, self.listening_since, self.pacer = None, None, Pacer()
         self._note_broker_down()
         self._output.use(None)
@@ -136,16 +144,22 @@ class Session:
             return
         now = time.time()
         for decoded in self._decoder.decode(topic, message.payload, message.retained):
-            if rejection := self._state.monitor.accept(decoded, now):
+            if rejection := self._state.accept(decoded, now):
                 self._rejected(rejection.reason, rejection.detail)
+        if self._decoder.sparkplug.in_doubt:
+            self._rebirths.schedule()
 
     def accept(self, decoded: Decoded) -> None:
         """Count what an input other than MQTT has read, as one message."""
         health = self._state.health
         health.messages += 1
         health.recent_share.good += 1
-        if rejection := self._state.monitor.accept(decoded, time.time()):
+        if rejection := self._state.accept(decoded, time.time()):
             self._rejected(rejection.reason, rejection.detail)
+
+    def _end_holds(self, endings: list[Decoded]) -> None:
+        for offline in endings:
+            self._state.accept(offline, time.time())
 
     def _learn_topic(self, raw: bytes) -> str | Handler:
         if len(self._topics) > 2 * self._state.monitor.config.limits.max_devices:

@@ -1,86 +1,77 @@
 """Turns an MQTT message into frames, or says why it cannot."""
 
-import math
+import logging
 
-import numpy as np
+from tjwatch.common.formatting import printable
+from tjwatch.common.frame import BadMessage, Decoded, Frame, Sample
+from tjwatch.common.names import matches
+from tjwatch.config import Config
+from tjwatch.inputs.mqtt.mapping import Note
+from tjwatch.inputs.mqtt.parsing import GZIP_MAGIC, decompress
+from tjwatch.inputs.mqtt.payloads import json_frame
+from tjwatch.inputs.mqtt.routes import Route, own_route, rejection
+from tjwatch.inputs.mqtt.sources import JsonSource, SourcesRoute
+from tjwatch.inputs.mqtt.sparkplug.network import Network
+from tjwatch.inputs.mqtt.templates import topic_names
 
-from tjwatch.common.frame import TICKS_PER_SECOND, BadMessage, Decoded, Frame, Rejection, Sample
-from tjwatch.config import Config, SourceConfig
-from tjwatch.inputs.mqtt.payloads import BINARY_MAGIC, NUMBERS, binary_frame, json_frame, parse_json
-from tjwatch.inputs.mqtt.routes import Fields, Route, SwitchRoute, routes_for, to_celsius
+log = logging.getLogger(__name__)
 
-_QUOTED_TOPIC = 200
+
+def _log_note(text: str) -> None:
+    log.warning("%s", printable(text))
 
 
 class Decoder:
-    def __init__(self, config: Config) -> None:
-        self._config = config
-        self._routes: dict[str, list[Route]] = {}
+    def __init__(self, config: Config, note: Note = _log_note) -> None:
+        self._note = note
+        self.sparkplug = Network(note)
+        self.configure(config)
+
+    def configure(self, config: Config) -> list[Decoded]:
+        """Returns the end of the held values that the new configuration no longer follows."""
+        self._config, self._limit = config, config.limits.max_payload_bytes
+        self._routes: dict[str, Route] = {}
+        self._sources = [JsonSource(s, self._note) for s in config.sources if s.format == "json"]
+        return self.sparkplug.configure(config)
 
     def decode(self, topic: str, payload: bytes, retained: bool = False) -> list[Decoded]:
-        routes: list[Route] = []
+        route = None
         try:
-            routes = self._routes.get(topic) or self._learn_routes(topic)
-            if len(payload) > (limit := self._config.limits.max_payload_bytes):
-                raise BadMessage("too_large", f"limits.max_payload_bytes is {limit}")
-            if payload.startswith(BINARY_MAGIC):
-                return _binary(routes[0], payload, retained)
-            document = parse_json(payload)
+            route = self._routes.get(topic) or self._learn_route(topic)
+            if len(payload) > self._limit:
+                raise BadMessage("too_large", f"limits.max_payload_bytes is {self._limit}")
+            if payload[:2] == GZIP_MAGIC:
+                payload = decompress(payload, self._limit)
+            decoded = route.read(payload)
         except BadMessage as fault:
-            return [_rejection(fault, topic, _owner(routes))]
-        decoded: list[Decoded] = []
-        for route in routes:
-            try:
-                switches = route.split(document)
-            except BadMessage as fault:
-                decoded.append(_rejection(fault, topic, _owner(routes)))
-                continue
-            for device, fields in switches:
-                try:
-                    decoded += _json(device, fields, route.source, retained)
-                except BadMessage as fault:
-                    decoded.append(_rejection(fault, topic, device))
-        return decoded
+            return [rejection(fault, topic, route.device if route else None)]
+        return _stored_copies(decoded) if retained else decoded
 
-    def _learn_routes(self, topic: str) -> list[Route]:
+    def _learn_route(self, topic: str) -> Route:
         if len(self._routes) > 2 * self._config.limits.max_devices:
             self._routes.clear()
-        routes = self._routes[topic] = routes_for(topic, self._config)
-        return routes
+        readers = [
+            (reader, topic_names(reader.source.topic, topic))
+            for reader in self._sources
+            if matches(reader.source.topic_filter, topic)
+        ]
+        route: Route | None = self.sparkplug.route(topic)
+        if route is None:
+            route = SourcesRoute(topic, readers) if readers else own_route(topic, self._config)
+        self._routes[topic] = route
+        return route
 
 
-def _binary(route: Route, payload: bytes, retained: bool) -> list[Decoded]:
-    if not isinstance(route, SwitchRoute):
-        raise BadMessage("malformed", "a binary frame belongs on one switch's own topic")
-    return _countable(binary_frame(route.device, payload), retained)
-
-
-def _json(name: str, fields: Fields, source: SourceConfig | None, retained: bool) -> list[Decoded]:
-    tj, stamp = fields.get("tj", ""), fields.get("t", "")
-    plain = len(fields) == 2 and type(tj) in NUMBERS and type(stamp) in NUMBERS
-    if plain and source is None and not retained and math.isfinite(stamp):
-        return [Sample(name, float(tj), stamp)]
-    frame = json_frame(name, fields)
-    if source is not None:
-        with np.errstate(over="ignore"):
-            frame.tj = to_celsius(frame.tj, source)
-            frame.tc = None if frame.tc is None else to_celsius(frame.tc, source)
-        if source.time_unit != "auto" and frame.stamps is not None:
-            frame.time = frame.time + frame.stamps / TICKS_PER_SECOND[source.time_unit]
-            frame.stamps = None
-    return _countable(frame, retained)
-
-
-def _countable(frame: Frame, retained: bool) -> list[Decoded]:
-    frame.retained = retained
-    # Without a timestamp there is no telling whether a stored copy was counted before.
-    return [frame] if frame.stamped or not retained else []
-
-
-def _rejection(fault: BadMessage, topic: str, device: str | None) -> Rejection:
-    return Rejection(fault.reason, f"{topic[:_QUOTED_TOPIC]}: {fault}", device)
-
-
-def _owner(routes: list[Route]) -> str | None:
-    """The device that a fault is held against when only the topic is known."""
-    return routes[0].device if routes and isinstance(routes[0], SwitchRoute) else None
+def _stored_copies(decoded: list[Decoded]) -> list[Decoded]:
+    """Marks what the broker had retained."""
+    countable: list[Decoded] = []
+    for each in decoded:
+        if isinstance(each, Sample):
+            each = json_frame(each.device, {"t": each.stamp, "tj": each.tj})
+        if isinstance(each, Frame):
+            each.retained = True
+            # Without a timestamp there is no telling whether a stored copy was counted before.
+            if not each.stamped:
+                continue
+        countable.append(each)
+    return countable

@@ -1,8 +1,7 @@
-"""From bytes to frames. docs/payloads.md describes the forms."""
+"""From tjwatch's own forms to frames. docs/payloads.md describes them."""
 
-import json
+import hashlib
 import math
-import re
 import struct
 from collections.abc import Mapping
 from datetime import UTC, datetime
@@ -10,37 +9,25 @@ from functools import lru_cache
 from typing import Any
 
 import numpy as np
-import orjson
 
-from tjwatch.common.frame import CHANNELS, BadMessage, Frame
+from tjwatch.common.frame import CHANNELS, LOAD_KEYS, LOAD_SENSORS, BadMessage, Frame
+from tjwatch.config.sources import AMBIENT_KEYS, LOAD_READINGS
+from tjwatch.inputs.mqtt.parsing import as_text
+from tjwatch.inputs.mqtt.paths import describe_content
 from tjwatch_models.arrays import Floats
 
 BINARY_MAGIC = b"TJF1"
+NUMBERS = frozenset((int, float))
+"""Compared by exact type, because True is an int."""
 _HEADER = struct.Struct("<4sdd")
 _SHORTEST_DT, _LONGEST_DT = 2e-6, 1e7
 _USUAL_LENGTH = 10_000
-NUMBERS = frozenset((int, float))
-"""Compared by exact type, because True is an int."""
+_LONGEST_BOOT = 40
 _LEVELS = ("ripple_k", "frequency_hz")
 """One number for these holds throughout the frame. For the rest it is a reading at its end."""
-_PRINTF_NON_FINITE = re.compile(rb"(?<![^\[,:\s])[-+]?(?:nan|inf)(?![^\s,\]}])", re.IGNORECASE)
 
-
-def parse_json(payload: bytes) -> Any:
-    try:
-        return orjson.loads(payload)
-    except orjson.JSONDecodeError:
-        pass
-    # JSON has no NaN, but firmware prints it, and that must cost only the one sample.
-    lenient = _PRINTF_NON_FINITE.sub(b"NaN", payload.rstrip(b"\0"))
-    if not lenient.strip():
-        raise BadMessage("empty", "the payload is empty")
-    try:
-        return json.loads(lenient.decode("utf-8-sig"), parse_int=float)
-    except RecursionError:
-        raise BadMessage("malformed", "the JSON is nested too deeply") from None
-    except ValueError as error:
-        raise BadMessage("malformed", f"neither JSON nor a binary frame ({error})") from None
+Fields = dict[str, Any]
+"""One device's part of a message, under the keys that its own topic takes."""
 
 
 @np.errstate(invalid="ignore")  # a signalling NaN
@@ -50,36 +37,73 @@ def binary_frame(device: str, payload: bytes) -> Frame:
     if len(payload) == _HEADER.size:
         raise BadMessage("empty", "the frame has no samples")
     _, t0, dt = _HEADER.unpack_from(payload)
+    if not math.isfinite(t0):
+        raise BadMessage("bad_time", "the timestamp is not a number")
     tj = np.frombuffer(payload, "<f4", -1, _HEADER.size).astype(np.float64)
-    return _dated(Frame(device, tj, _steps(dt, len(tj))), t0)
+    frame = Frame(device, tj, _steps(dt, len(tj)))
+    frame.stamps = t0
+    return frame
 
 
-def json_frame(device: str, fields: Mapping[str, Any]) -> Frame:
-    """`fields` are one switch's. Unknown keys are ignored."""
+def json_frame(device: str, fields: Fields) -> Frame:
+    """Unknown keys are ignored."""
     if (values := fields.get("tj")) is None and "tj" not in fields:
-        raise BadMessage("no_tj", 'the payload has no "tj"')
+        raise BadMessage("no_tj", f'no "tj"; the payload {describe_content(fields)}')
     if isinstance(values, dict):
-        raise BadMessage("malformed", '"tj" is an object, which belongs on the converter\'s topic')
-    tj = _floats(values if isinstance(values, list) else [values])
+        raise BadMessage("malformed", f'"tj" is an object, which {describe_content(values)}')
+    frame = _frame(device, _floats(values if isinstance(values, list) else [values]), fields)
+    for name in CHANNELS:
+        if (given := fields.get(name)) is not None:
+            setattr(frame, name, _channel(name, given, len(frame), holds=name in _LEVELS))
+    return frame
+
+
+def load_frame(device: str, fields: Fields) -> Frame:
+    """One number, beside arrays, holds for all their samples."""
+    if "i_rms" not in fields:
+        raise BadMessage("no_i_rms", f'no "i_rms"; the load {describe_content(fields)}')
+    if not (sensors := [key for key in LOAD_SENSORS if key in fields]):
+        wanted = ", ".join(LOAD_SENSORS)
+        raise BadMessage("no_temperature", f"none of {wanted}; the load {describe_content(fields)}")
+    sensor = next((key for key in sensors if fields[key] is not None), sensors[0])
+    arrays = (fields[key] for key in (*LOAD_READINGS, "t") if isinstance(fields.get(key), list))
+    length = len(next(arrays, [None]))
+    frame = _frame(device, _channel(sensor, fields[sensor], length), fields)
+    frame.sensor = sensor
+    frame.load = {key: _channel(key, fields[key], length) for key in LOAD_KEYS if key in fields}
+    if ambient := next((key for key in AMBIENT_KEYS if fields.get(key) is not None), None):
+        frame.t_ambient = _channel(ambient, fields[ambient], length)
+    return frame
+
+
+def _frame(device: str, tj: Floats, fields: Mapping[str, Any]) -> Frame:
+    """With the times and the boot that `fields` give."""
     if not len(tj):
         raise BadMessage("empty", "the frame has no samples")
-    channels: dict[str, Any] = {
-        name: _channel(name, fields[name], len(tj))
-        for name in CHANNELS
-        if fields.get(name) is not None
-    }
-    stamped = "t" in fields or "t0" in fields
     stamp = fields.get("t", fields.get("t0"))
     if isinstance(stamp, list):
         _check_length("t", stamp, len(tj))
         time, stamps = _times(stamp)
-        return Frame(device, tj, time, stamps=stamps, **channels)
-    if len(tj) > 1 and "dt" not in fields:
+        frame = Frame(device, tj, time, stamps=stamps)
+    elif len(tj) > 1 and "dt" not in fields:
         raise BadMessage("bad_dt", 'several samples need "dt", or an array "t"')
-    time = _steps(fields.get("dt", 1.0), len(tj))
-    if stamped:
-        return _dated(Frame(device, tj, time, **channels), stamp)
-    return Frame(device, tj, time - time[-1], stamped=False, **channels)
+    elif "t" in fields or "t0" in fields:
+        frame = _dated(Frame(device, tj, _steps(fields.get("dt", 1.0), len(tj))), stamp)
+    else:
+        time = _steps(fields.get("dt", 1.0), len(tj))
+        frame = Frame(device, tj, time - time[-1], stamped=False)
+    if (boot := fields.get("boot")) is not None:
+        frame.boot = _boot(boot)
+    return frame
+
+
+def _boot(value: Any) -> str:
+    if (text := as_text(value)) is None:
+        raise BadMessage("malformed", '"boot" must be a number or text')
+    if len(text) <= _LONGEST_BOOT and text.isascii():
+        return text
+    # It is stored with the device, so it must be short and valid text.
+    return hashlib.blake2s(text.encode(errors="surrogatepass"), digest_size=16).hexdigest()
 
 
 def _floats(values: list[Any]) -> Floats:
@@ -90,10 +114,10 @@ def _floats(values: list[Any]) -> Floats:
 
 def _check_length(name: str, values: list[Any], length: int) -> None:
     if len(values) != length:
-        raise BadMessage("unequal_lengths", f'"{name}" has {len(values)} values and "tj" {length}')
+        raise BadMessage("unequal_lengths", f'"{name}" has {len(values)} values, not {length}')
 
 
-def _channel(name: str, given: Any, length: int) -> Floats:
+def _channel(name: str, given: Any, length: int, *, holds: bool = True) -> Floats:
     # NaN means no reading, so anything that is not a number becomes infinity, and is rejected.
     def reading(value: Any) -> float:
         return value if type(value) in NUMBERS else math.nan if value is None else math.inf
@@ -101,7 +125,9 @@ def _channel(name: str, given: Any, length: int) -> Floats:
     if isinstance(given, list):
         _check_length(name, given, length)
         return np.array([reading(value) for value in given], np.float64)
-    channel = np.full(length, reading(given) if name in _LEVELS else math.nan, np.float64)
+    if length == 1:
+        return np.array((reading(given),), np.float64)
+    channel = np.full(length, reading(given) if holds else math.nan, np.float64)
     channel[-1] = reading(given)
     return channel
 

@@ -1,0 +1,1 @@
+"""Polls converters over Modbus TCP. It only ever reads."""

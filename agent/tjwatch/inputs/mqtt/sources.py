@@ -1,0 +1,132 @@
+"""Reads JSON in a layout that a `[[sources]]` entry describes."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+from tjwatch.common.frame import BadMessage, Decoded
+from tjwatch.config import SourceConfig
+from tjwatch.inputs.mqtt.mapping import Note, SourceMapping
+from tjwatch.inputs.mqtt.parsing import as_text
+from tjwatch.inputs.mqtt.paths import Found, Path, check_switch_count
+from tjwatch.inputs.mqtt.payloads import Fields
+from tjwatch.inputs.mqtt.routes import parse_document, rejection
+from tjwatch.inputs.mqtt.templates import Names, Template
+
+MAX_RECORDS = 20_000
+"""In one message. A record of several switches counts once for each."""
+
+
+class JsonSource:
+    def __init__(self, source: SourceConfig, note: Note) -> None:
+        self.source = source
+        self._mapping = SourceMapping(source, note)
+        self._each = None if source.each is None else Path(source.each)
+        self._where = [(Path(path), _allowed(values)) for path, values in source.where.items()]
+        self._names = {name: Path(path) for name, path in source.names.items()}
+        self._paths = {key: Path(path) for key, path in source.places.items()}
+        self._main = self._paths.pop(source.main_key)
+        self._constants = {"dt": source.dt} if isinstance(source.dt, float) else {}
+        # With tj = "{switch}", the timestamp beside the switches is not one of them.
+        others = [*self._paths.values(), *self._names.values(), *(p for p, _ in self._where)]
+        main, self._not_switches = Template(self._main.text), list[Names]()
+        for other in others:
+            if main.placeholders and (names := main.match(other.text, {})):
+                self._not_switches.append(names)
+
+    def read(self, topic: str, document: Any, names: Names) -> list[Decoded]:
+        decoded: list[Decoded] = []
+        by_device: dict[str, list[Fields]] = {}
+        count = 0
+        for record_names, record in self._records(document, names):
+            try:
+                for device, fields in self._devices(topic, record, document, record_names):
+                    by_device.setdefault(device, []).append(fields)
+                    count += 1
+            except BadMessage as fault:
+                decoded.append(rejection(fault, topic, None))
+            _check_record_count(count)
+        check_switch_count(len(by_device))
+        for device, records in by_device.items():
+            decoded += self._mapping.decode(topic, device, records)
+        return decoded
+
+    def _records(self, document: Any, names: Names) -> Found:
+        if self._each is None:
+            return [(names, document)]
+        if not (found := self._each.find(document, document, names)):
+            raise BadMessage("no_records", self._each.explain(document, document, names))
+        lists = [(its, value if isinstance(value, list) else [value]) for its, value in found]
+        _check_record_count(sum(len(records) for _, records in lists))
+        return [(its, record) for its, records in lists for record in records]
+
+    def _devices(
+        self, topic: str, record: Any, top: Any, names: Names
+    ) -> Iterator[tuple[str, Fields]]:
+        for path, allowed in self._where:
+            found = self._optional(topic, path, record, top, names)
+            if not found or _comparable(found[0][1]) not in allowed:
+                return
+        if self._names:
+            names = {**names, **{n: _name(p, record, top, names) for n, p in self._names.items()}}
+        if not (mains := self._main.find(record, top, names)):
+            raise BadMessage(f"no_{self._mapping.main_key}", self._main.explain(record, top, names))
+        for its_names, value in mains:
+            if any(other.items() <= its_names.items() for other in self._not_switches):
+                continue
+            fields: Fields = {self._mapping.main_key: value, **self._constants}
+            for key, path in self._paths.items():
+                if key == "t" and not (found := path.find(record, top, its_names)):
+                    raise BadMessage("bad_time", path.explain(record, top, its_names))
+                if key == "t" or (found := self._optional(topic, path, record, top, its_names)):
+                    fields[key] = found[0][1]
+            yield self._mapping.device.fill(its_names), fields
+
+    def _optional(self, topic: str, path: Path, record: Any, top: Any, names: Names) -> Found:
+        found = path.find(record, top, names)
+        if found:
+            self._mapping.settled.add(path.text)
+        elif path.text not in self._mapping.settled:
+            self._mapping.note_missing(path.text, topic, path.explain(record, top, names))
+        return found
+
+
+@dataclass(frozen=True, slots=True)
+class SourcesRoute:
+    """A topic that one or more entries read, each with the placeholders that the topic fills."""
+
+    topic: str
+    readers: list[tuple[JsonSource, Names]]
+    device: None = None
+
+    def read(self, payload: bytes) -> list[Decoded]:
+        document = parse_document(payload)
+        decoded: list[Decoded] = []
+        for reader, names in self.readers:
+            try:
+                decoded += reader.read(self.topic, document, names)
+            except BadMessage as fault:
+                decoded.append(rejection(fault, self.topic, None))
+        return decoded
+
+
+def _name(path: Path, record: Any, top: Any, names: Names) -> str:
+    if not (found := path.find(record, top, names)):
+        raise BadMessage("bad_name", path.explain(record, top, names))
+    if (name := as_text(found[0][1])) is None:
+        raise BadMessage("bad_name", f"the name at {path.text!r} is neither text nor a number")
+    return name
+
+
+def _allowed(values: object) -> set[str | None]:
+    return set(map(_comparable, values if isinstance(values, tuple) else [values]))
+
+
+def _comparable(value: object) -> str | None:
+    """As text, so that 1 equals "1" but not true."""
+    return str(value).lower() if isinstance(value, bool) else as_text(value)
+
+
+def _check_record_count(count: int) -> None:
+    if count > MAX_RECORDS:
+        raise BadMessage("too_large", f"one message may carry {MAX_RECORDS} records")

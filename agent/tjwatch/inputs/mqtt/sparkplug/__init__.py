@@ -1,0 +1,1 @@
+"""Sparkplug B: births name the metrics, data carry only changes, and a death ends them."""
