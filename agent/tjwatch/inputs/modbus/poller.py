@@ -10,7 +10,7 @@ from tjwatch.common.names import matches
 from tjwatch.config import Config
 from tjwatch.config.modbus import ModbusConfig
 from tjwatch.inputs.describe import describe_values
-from tjwatch.inputs.modbus.connection import Connection, ModbusFault, NoAnswer
+from tjwatch.inputs.modbus.connection import Connection, ModbusFault
 from tjwatch.inputs.modbus.register_map import RegisterMap
 from tjwatch.inputs.modbus.sunspec import BASES, SunSpec
 from tjwatch.inputs.modbus.values import Reader
@@ -62,13 +62,14 @@ class ModbusPoller:
             self._connection.close()
 
     async def probe(self) -> tuple[bool, str]:
+        # A SunSpec device is asked at another base after each fault.
         attempts = len(BASES) if isinstance(self._reader, SunSpec) else 1
         while True:
             try:
                 frames, remark = await self._reader.poll(self._connection)
             except ModbusFault as fault:
                 attempts -= 1
-                if not (attempts and isinstance(fault, NoAnswer)):
+                if not attempts:
                     return False, f"{self._address}: {fault}"
             else:
                 values = [f"{frame.device} {describe_values(frame)}" for frame in frames]

@@ -23,7 +23,7 @@ _TYPES: dict[RegisterType, tuple[struct.Struct, float]] = {
 
 class Poll(NamedTuple):
     frames: list[Frame]
-    """None while the device has no live values."""
+    """Empty while the device has no live values."""
     remark: str
     """For people: where the values come from, or why there are none."""
 

@@ -26,7 +26,7 @@ class Template:
         return "".join(parts)
 
     def match(self, text: str, names: Names) -> Names | None:
-        """`names` with the values that make the template equal `text`, or None if there are none."""
+        """`names` with the values that make the template equal `text`. None if no values do."""
         parts = self._parts.copy()
         free = [each for each in parts[1::2] if each not in names]
         parts[1::2] = [names.get(each) for each in parts[1::2]]
