@@ -3,6 +3,8 @@
 DRIFT_LIMITS = {"vce_on_drift": 0.05, "rth_drift": 0.20}
 """A drift above this is the end of life (Infineon AN2019-05), unless its alert has another."""
 
+CASE_FAILURE_FIELDS = ("failure_damage_case_low", "failure_damage_case", "failure_damage_case_high")
+
 DEVICE_FIELDS = (
     "remaining_life_low_h",
     "remaining_life_high_h",
@@ -51,9 +53,7 @@ DEVICE_FIELDS = (
     "damage_case",
     "cycles_case",
     "damage_case_per_year",
-    "failure_damage_case",
-    "failure_damage_case_low",
-    "failure_damage_case_high",
+    *CASE_FAILURE_FIELDS,
     "vce_on_drift",
     "rth_drift",
     "damage_recovered",

@@ -3,9 +3,17 @@
 import math
 from collections.abc import Iterable
 
+from tjwatch.common.fields import CASE_FAILURE_FIELDS
 from tjwatch.common.formatting import span
 from tjwatch.common.records import Report
-from tjwatch_models.forecast.uncertainty import Z90, FailureDamage, LifeRange, Wearout, life_range
+from tjwatch_models.forecast.uncertainty import (
+    Z90,
+    FailureDamage,
+    LifeRange,
+    Wearout,
+    earliest,
+    life_range,
+)
 from tjwatch_models.units import HOUR, YEAR
 
 MAX_LIFE_H = 100 * YEAR / HOUR
@@ -44,7 +52,7 @@ def series_range(reports: Iterable[Report], cap_h: float = MAX_LIFE_H) -> LifeRa
     ranges = [range_of(each) for each in reports]
     if parts := [part for each in reports for part in _wearouts(each)]:
         ranges.append(life_range(parts, cap_h))
-    return LifeRange(min(each.low_h for each in ranges), min(each.high_h for each in ranges))
+    return earliest(*ranges)
 
 
 def _wearouts(report: Report) -> list[Wearout]:
@@ -66,9 +74,7 @@ def _wearouts(report: Report) -> list[Wearout]:
     if report.get("failure_damage_case") is None:
         return [power]
     damage, rate = report["damage_case"], report["damage_case_per_year"]
-    fails_at = FailureDamage(
-        *(report[f"failure_damage_case{end}"] for end in ("_low", "", "_high"))
-    )
+    fails_at = FailureDamage(*(report[name] for name in CASE_FAILURE_FIELDS))
     case = Wearout(
         damage, rate, power.rate_error, fails_at, power.shape, damage, rate, power.copies
     )

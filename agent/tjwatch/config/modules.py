@@ -1,17 +1,21 @@
 """`[modules.*]`: from parameters to lifetime models. Apart, because it imports numpy."""
 
 from dataclasses import dataclass
-from typing import Annotated, Any, ClassVar
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar
 
 from tjwatch.common.errors import InputError
 from tjwatch.common.fields import DRIFT_LIMITS
 from tjwatch.common.names import matches
 from tjwatch.config.alerts import AlertRule
+from tjwatch.config.datasheets import require_datasheets, take_datasheet
 from tjwatch.config.devices import GENERIC_MODULE
 from tjwatch.config.root import Config
 from tjwatch_models.lifetime import LifetimeModel, thermal_cycling_model
 from tjwatch_models.lifetime.assumptions import assume
 from tjwatch_models.lifetime.parameters import ModelError, Shape, Table, within
+
+if TYPE_CHECKING:
+    from tjwatch_models.thermal.datasheet import Datasheet
 
 _DEFAULT_MODEL = "cips08-lutz"
 
@@ -26,7 +30,7 @@ class FleetCorrection(Table):
     weibull_shape: Shape | None = None
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class ModuleType:
     name: str
     model: LifetimeModel
@@ -36,6 +40,8 @@ class ModuleType:
     """What stands in for each lifetime parameter that was left out."""
     fleet: FleetCorrection | None = None
     drift_rules: tuple[AlertRule, ...] = ()
+    datasheet: "Datasheet | None" = None
+    """Losses and thermal impedance, for converters whose Tj is estimated."""
 
     def drift_limit(self, field: str, device: str) -> float:
         """The drift that ends life: the threshold of its alert, so that the two agree."""
@@ -49,7 +55,9 @@ def build_modules(config: Config) -> dict[str, ModuleType]:
     names = {field.replace("_", "-") for field in DRIFT_LIMITS}
     rules = tuple(r for r in config.alert_rules() if r.name in names and r.above is not None)
     sections: dict[str, dict[str, Any]] = {GENERIC_MODULE: {}} | config.modules
-    return {name: _build(name, dict(section), rules) for name, section in sections.items()}
+    modules = {name: _build(name, dict(section), rules) for name, section in sections.items()}
+    require_datasheets(config.converters, {name: each.datasheet for name, each in modules.items()})
+    return modules
 
 
 def assumption_lines(config: Config) -> list[str]:
@@ -65,8 +73,9 @@ def assumption_lines(config: Config) -> list[str]:
 def _build(name: str, section: dict[str, Any], drift_rules: tuple[AlertRule, ...]) -> ModuleType:
     place = f"modules.{name}"
     case, fleet = section.pop("thermal_cycling", {}), section.pop("fleet", None)
-    _read_rated_current(section)
     try:
+        _read_rated_current(section)
+        datasheet = take_datasheet(section)
         model, assumptions = assume(str(section.pop("model", _DEFAULT_MODEL)), section)
         place = f"modules.{name}.thermal_cycling"
         case_model = thermal_cycling_model(**_keys(case))
@@ -74,15 +83,25 @@ def _build(name: str, section: dict[str, Any], drift_rules: tuple[AlertRule, ...
         correction = None if fleet is None else FleetCorrection.checked(_keys(fleet))
     except ValueError as error:
         raise InputError(f"bad configuration:\n  {place}: {error}") from None
-    return ModuleType(name, model, case_model, tuple(assumptions), correction, drift_rules)
+    return ModuleType(
+        name, model, case_model, tuple(assumptions), correction, drift_rules, datasheet
+    )
 
 
 def _read_rated_current(section: dict[str, Any]) -> None:
     """`rated_current_a` is the converter's beside `rated_rise_k`, and else the data sheet's."""
-    if "rated_current_a" in section:
-        is_load = "rated_rise_k" in section or "nominal_current_a" in section
-        key = "load_current_a" if is_load else "nominal_current_a"
-        section.setdefault(key, section.pop("rated_current_a"))
+    if "rated_current_a" not in section:
+        return
+    if "rated_rise_k" in section:
+        if "nominal_current_a" in section:
+            section.setdefault("load_current_a", section["rated_current_a"])
+    elif "nominal_current_a" in section:
+        raise ValueError(
+            "rated_current_a and nominal_current_a both give the data sheet's current; "
+            "the converter's is load_current_a"
+        )
+    else:
+        section["nominal_current_a"] = section.pop("rated_current_a")
 
 
 def _keys(section: Any) -> dict[str, Any]:

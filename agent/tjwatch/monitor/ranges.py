@@ -1,15 +1,27 @@
 """The report's range of remaining life, and what would narrow it. See docs/forecast.md."""
 
 import math
+from functools import lru_cache
+from typing import NamedTuple
 
-from tjwatch.common.fields import DRIFT_LIMITS
+from tjwatch.common.fields import CASE_FAILURE_FIELDS, DRIFT_LIMITS
 from tjwatch.common.records import Report
-from tjwatch.config.modules import FleetCorrection, ModuleType
+from tjwatch.config.modules import ModuleType
 from tjwatch.monitor.mechanism import WearSummary
 from tjwatch.monitor.wear import CASE, POWER
-from tjwatch_models.forecast import uncertainty
 from tjwatch_models.forecast.prognosis import Scatter
-from tjwatch_models.forecast.uncertainty import Z90, Wearout, failure_damage, life_range
+from tjwatch_models.forecast.uncertainty import (
+    ESTIMATED_TJ_ERROR,
+    EXTRAPOLATION_ERROR,
+    Z90,
+    FailureDamage,
+    LifeRange,
+    Wearout,
+    earliest,
+    failure_damage,
+    life_range,
+    model_error,
+)
 from tjwatch_models.lifetime import LifetimeModel
 
 # A short outage in the first year leaves no season unseen.
@@ -29,101 +41,93 @@ _CASE_CURVE = "The module's own thermal cycling curve would narrow the range mos
 _SCATTER = "Most of the range is scatter between switches, which more data would not narrow."
 
 
-def range_fields(
+class _Spread(NamedTuple):
+    """What the model, and not the rate, contributes to the range."""
+
+    fails_at: FailureDamage
+    shape: float
+    error: float
+    largest: float
+    """The largest of its errors, as a standard deviation of the logarithm of life."""
+    advice: str
+
+
+def add_range(
     fields: Report,
+    warnings: set[str],
     summaries: dict[str, WearSummary],
     module: ModuleType,
-    warnings: set[str],
     cap_h: float,
-) -> Report:
-    """The fields of the range, given the report's other `fields`. Adds to `warnings`."""
-    summary, estimated = summaries[POWER], "estimated_tj" in warnings
-    share = summary.extrapolated_share
-    error = uncertainty.model_error(module.model.model_error, share, estimated_tj=estimated)
-    if module.fleet:  # The fleet's failures were under the real load, so they cover all of that.
-        error = module.fleet.model_error
-    power = _wearout(summary, error, module.fleet)
-    rate, (low, median, high) = power.per_year, power.fails_at
-    gain = power.conservative_per_year / rate if rate else 1.0
-    spread = math.exp(Z90 * power.rate_error)
+) -> None:
+    """Add the range to a report's other `fields` and `warnings`."""
+    summary = summaries[POWER]
+    # Rounded, so that the switches of a fleet share a few results.
+    percent = round(100 * summary.extrapolated_share)
+    fails_at, shape, error, largest, advice = _spread(
+        module, summary.ageing.scatter, percent, "estimated_tj" in warnings
+    )
+    (damage, rate_per_h, _), (rate, rate_error, unseen) = summary.ageing, summary.yearly
+    gain = 1.0
+    if summary.conservative_rate > rate_per_h > 0:
+        gain = summary.conservative_rate / rate_per_h
+        if (apart := math.log(gain) / Z90) > largest:
+            largest, advice = apart, _LOW_SWINGS
+    power = Wearout(damage, rate, rate_error, fails_at, shape, summary.conservative, rate * gain)
     life, limited_by = life_range((power,), cap_h), POWER
-    found: Report = {
-        "failure_damage": median,
-        "failure_damage_low": low / gain,
-        "failure_damage_high": high,
-        "damage_per_year": rate,
-        "damage_per_year_low": rate / spread,
-        "damage_per_year_high": rate * spread,
-        "damage_conservative_per_year": power.conservative_per_year,
-        "model_error": error,
-        "weibull_shape": power.shape,
-    }
     if CASE in summaries:
         case = _case_wearout(summaries[CASE], module.case_model, power)
-        if life_range((case,), cap_h) < life:
-            limited_by = CASE
-        life = life_range((power, case), cap_h)
-        found["damage_case_per_year"] = case.per_year
-        for end, damage in zip(("_low", "", "_high"), case.fails_at, strict=True):
-            found[f"failure_damage_case{end}"] = damage
-    if limited_by == CASE:
-        advice = _SEASONS if power.rate_error > module.case_model.model_error else _CASE_CURVE
-    else:
-        advice = _advice(power, module, share, gain, estimated=estimated)
+        if (own := life_range((case,), cap_h)) < life:
+            limited_by, largest, advice = CASE, module.case_model.model_error, _CASE_CURVE
+        life = earliest(life, own, life_range((power, case), cap_h))
+        fields["damage_case_per_year"] = case.per_year
+        fields.update(zip(CASE_FAILURE_FIELDS, case.fails_at, strict=True))
+    if rate_error > largest:
+        advice = _SEASONS
     for drift in DRIFT_LIMITS:
         if drift in fields and fields[drift] > module.drift_limit(drift, fields["device"]):
-            life, limited_by, advice = uncertainty.LifeRange(0.0, 0.0), drift, _DRIFTED
-    if summary.yearly.unseen > _MOST_UNSEEN:
+            life, limited_by, advice = LifeRange(0.0, 0.0), drift, _DRIFTED
+
+    rate_spread = math.exp(Z90 * rate_error)
+    fields["remaining_life_low_h"], fields["remaining_life_high_h"] = life
+    fields["limited_by"], fields["range_advice"] = limited_by, advice
+    low, fields["failure_damage"], fields["failure_damage_high"] = fails_at
+    fields["failure_damage_low"] = low / gain
+    fields["damage_per_year"], fields["damage_conservative_per_year"] = rate, rate * gain
+    fields["damage_per_year_low"] = rate / rate_spread
+    fields["damage_per_year_high"] = rate * rate_spread
+    fields["model_error"], fields["weibull_shape"] = error, shape
+    if unseen > _MOST_UNSEEN:
         warnings.add("under_a_year")
-    if share > 0.5:
+    if summary.extrapolated_share > 0.5:
         warnings.add("extrapolated")
-    found["remaining_life_low_h"], found["remaining_life_high_h"] = life
-    found["limited_by"], found["range_advice"] = limited_by, advice
-    return found
+    if module.assumptions:
+        warnings.add("assumed_parameters")
 
 
-def _wearout(summary: WearSummary, error: float, fleet: FleetCorrection | None = None) -> Wearout:
-    (damage, rate_per_h, scatter), (per_year, rate_error, _) = summary.ageing, summary.yearly
-    gain = max(summary.conservative_rate / rate_per_h, 1.0) if rate_per_h > 0 else 1.0
-    median = scatter.b50
-    if fleet:
-        median *= fleet.life_factor
+@lru_cache(maxsize=1024)
+def _spread(module: ModuleType, scatter: Scatter, percent: int, estimated_tj: bool) -> _Spread:
+    """`percent` of the damage is extrapolated."""
+    median, own, share = scatter.b50, module.model.model_error, percent / 100
+    if fleet := module.fleet:
+        # The fleet failed under the real load and the real estimate, so its error includes theirs.
+        median, error = median * fleet.life_factor, fleet.model_error
+        errors = [(error, _FAILURES)]
         if fleet.weibull_shape:
             scatter = Scatter.weibull(0.5, fleet.weibull_shape)
-    return Wearout(
-        damage,
-        per_year,
-        rate_error,
-        failure_damage(median, scatter, error),
-        scatter.shape,
-        summary.conservative,
-        per_year * gain,
-    )
+    else:
+        error = model_error(own, share, estimated_tj=estimated_tj)
+        errors = [
+            (own, _PARAMETERS if module.assumptions else _CALIBRATION),
+            (ESTIMATED_TJ_ERROR * estimated_tj, _ESTIMATE),
+            (EXTRAPOLATION_ERROR * share, _EXTRAPOLATION),
+        ]
+    largest = max(*errors, (_WEIBULL_SPREAD / scatter.shape, _SCATTER))
+    return _Spread(failure_damage(median, scatter, error), scatter.shape, error, *largest)
 
 
 def _case_wearout(summary: WearSummary, model: LifetimeModel, power: Wearout) -> Wearout:
     """It has the junction's rate error and shape, so that the report's fields describe it whole."""
-    share = summary.extrapolated_share
-    error = uncertainty.model_error(model.model_error, share, estimated_tj=False)
-    damage, rate, _, fails_at, *_ = _wearout(summary, error)
+    (damage, _, scatter), rate = summary.ageing, summary.yearly.per_year
+    error = model_error(model.model_error, summary.extrapolated_share, estimated_tj=False)
+    fails_at = failure_damage(scatter.b50, scatter, error)
     return Wearout(damage, rate, power.rate_error, fails_at, power.shape, damage, rate)
-
-
-def _advice(
-    power: Wearout, module: ModuleType, share: float, gain: float, *, estimated: bool
-) -> str:
-    """Names the largest error, each as a standard deviation of the logarithm of life."""
-    errors = [
-        (_WEIBULL_SPREAD / power.shape, _SCATTER),
-        (power.rate_error, _SEASONS),
-        (math.log(gain) / Z90, _LOW_SWINGS),
-    ]
-    if module.fleet:
-        errors.append((module.fleet.model_error, _FAILURES))
-    else:
-        errors += [
-            (uncertainty.ESTIMATED_TJ_ERROR * estimated, _ESTIMATE),
-            (module.model.model_error, _PARAMETERS if module.assumptions else _CALIBRATION),
-            (uncertainty.EXTRAPOLATION_ERROR * share, _EXTRAPOLATION),
-        ]
-    return max(errors)[1]

@@ -7,7 +7,7 @@ from tjwatch.common.life import series_range, weakest
 from tjwatch.common.records import Report
 from tjwatch.config import GENERIC_MODULE, ForecastConfig
 from tjwatch.monitor.device import Device
-from tjwatch.monitor.ranges import range_fields
+from tjwatch.monitor.ranges import add_range
 from tjwatch.monitor.wear import CASE, POWER
 from tjwatch_models.forecast.prognosis import Ageing, hours_until, outlook
 from tjwatch_models.units import HOUR, YEAR
@@ -64,9 +64,7 @@ def forecast_for(device: Device) -> Forecast:
     }
     if case := summaries.get(CASE):
         fields |= {"damage_case": case.ageing.damage, "cycles_case": float(case.cycles)}
-    fields |= range_fields(fields, summaries, module, warnings, cap_h)
-    if module.assumptions:
-        warnings.add("assumed_parameters")
+    add_range(fields, warnings, summaries, module, cap_h)
     fields["warnings"] = sorted(warnings)
     return Forecast(fields, ageings)
 

@@ -21,7 +21,7 @@ def _log_hazard(probability: float) -> float:
     return math.log(-math.log1p(-probability))
 
 
-@dataclass(slots=True)
+@dataclass(slots=True, eq=False)
 class Scatter:
     """How failures spread over the Miner sum: a broken line on Weibull paper.
 
@@ -73,13 +73,13 @@ class Scatter:
         if damage <= 0:
             return 0.0
         x = math.log(damage)
-        i = max(bisect.bisect(self.log_damage, x) - 1, 0)
+        i = bisect.bisect(self.log_damage, x, 1) - 1
         y = self.log_hazard[i] + self.shapes[i] * (x - self.log_damage[i])
-        return math.exp(min(y, _LOG_HAZARD_LIMIT))
+        return math.exp(y) if y < _LOG_HAZARD_LIMIT else _HAZARD_LIMIT
 
     def damage_at(self, probability: float) -> float:
         y = _log_hazard(probability)
-        i = max(bisect.bisect(self.log_hazard, y) - 1, 0)
+        i = bisect.bisect(self.log_hazard, y, 1) - 1
         x = self.log_damage[i] + (y - self.log_hazard[i]) / self.shapes[i]
         return math.exp(min(x, _LOG_HAZARD_LIMIT))
 

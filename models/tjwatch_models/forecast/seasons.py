@@ -5,7 +5,7 @@ over all years, so the state does not grow.
 """
 
 import math
-from dataclasses import astuple, dataclass, field
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple, Self
 
 from tjwatch_models.units import DAY, YEAR
@@ -14,7 +14,7 @@ MONTHS = 12
 MONTH = YEAR / MONTHS
 
 # Standard deviations of the logarithm of the rate. docs/forecast.md gives their back-test.
-_SEASON_ERROR = 0.8  # of a rate that has seen one moment of the year
+_SEASON_ERROR = 0.85  # of a rate that has seen one moment of the year
 _LEAST_ERROR = 0.03
 _UNEVEN_ERROR = 1.2  # scales the error of a plain mean that counts some seasons once more
 
@@ -66,7 +66,7 @@ class Seasons:
     present: Month = field(default_factory=Month)
     months: list[Month] = field(default_factory=list)
     """The months that have ended. There are fewer than twelve in the first year."""
-    _whole: tuple[float, float] | None = field(default=None, compare=False)
+    _derived: tuple[float, float, float] | None = field(default=None, compare=False)
 
     @classmethod
     def after_undated(cls) -> Self:
@@ -74,7 +74,9 @@ class Seasons:
         return cls(variation=(1.0, 1.0))
 
     def save(self) -> list[Any]:
-        sums = [astuple(each) for each in (self.total, self.present, *self.months)]
+        sums = [
+            (m.damage, m.observed_s, m.seen_s) for m in (self.total, self.present, *self.months)
+        ]
         plain = self.origin, self.time, self.days, self.squares
         return [*plain, self.variation, self.last_month_before, sums]
 
@@ -100,7 +102,7 @@ class Seasons:
             start = max(start, end)
             self._end_month(month % MONTHS)
         self.present.add(day, (time - start) / day.seen_s)
-        self.time = time
+        self.time, self._derived = time, None
 
     def amend(self, damage: float, time: float) -> None:
         """Add damage to the past day at `time`, or take it out if it is negative."""
@@ -111,7 +113,7 @@ class Seasons:
         sums.damage += damage
         self.total.damage += damage
         self.squares += damage * abs(damage) / DAY
-        self._whole = None
+        self._derived = None
 
     def scale(self, factor: float) -> None:
         """Multiply all past damage."""
@@ -119,23 +121,26 @@ class Seasons:
             sums.damage *= factor
         self.squares *= factor * factor
         self.last_month_before *= factor
-        self._whole = None
+        self._derived = None
 
     def rate(self, damage: float, observed_s: float) -> YearlyRate:
         """`damage` and `observed_s` are the totals, with what no day holds: today, and any time
         before the first day.
         """
+        variance, seasonal, unseen = self._derived or self._derive()
+        undated_s = observed_s - self.total.observed_s
         per_year = damage * YEAR / observed_s if observed_s > 0 else 0.0
-        years = (self.total.seen_s + max(observed_s - self.total.observed_s, 0.0)) / YEAR
-        unseen, uneven = max(1 - years, 0.0), 0.0
-        if len(self.months) == MONTHS:
-            seasonal, never_seen = self._whole_year()
-            # A gap among the months leaves a long undated history the better guide.
-            if never_seen <= 0.5 or observed_s - self.total.observed_s < YEAR:
-                return YearlyRate(seasonal or per_year, self._error(never_seen, 0.0), never_seen)
-        if years > 1:
-            uneven = _UNEVEN_ERROR * (years % 1) * (1 - years % 1) / years
-        return YearlyRate(per_year, self._error(unseen, uneven, observed_s), unseen)
+        uneven = 0.0
+        # Months that are mostly empty are a worse guide than a long history without dates.
+        if len(self.months) == MONTHS and (unseen <= 0.5 or undated_s < YEAR):
+            per_year = seasonal or per_year
+        elif (years := (self.total.seen_s + undated_s) / YEAR) > 1:
+            unseen, uneven = 0.0, _UNEVEN_ERROR * (years % 1) * (1 - years % 1) / years
+        else:
+            unseen = min(1 - years, 1.0)
+        of_the_mean = variance * DAY / observed_s if observed_s > DAY else variance
+        missing = (of_the_mean + _SEASON_ERROR**2 * math.sqrt(unseen)) * unseen
+        return YearlyRate(per_year, math.sqrt(missing + uneven**2 + _LEAST_ERROR**2), unseen)
 
     def usual_rate(self, per_year: float) -> float:
         """The highest yearly rate that the last month or so may have had without any fault."""
@@ -155,16 +160,17 @@ class Seasons:
         month = self.months[index]
         self.last_month_before = (month if month.seen_s >= MONTH / 2 else self.present).per_year
         month.add(self.present)
-        self.present, self._whole = Month(), None
+        self.present = Month()
         self.variation = (self.variation[1], math.sqrt(self._daily_variance()))
 
-    def _whole_year(self) -> tuple[float, float]:
-        """The mean of the months' rates, and the share of the year that they have not seen."""
-        if self._whole is None:
-            seen = [min(each.seen_s / MONTH, 1.0) for each in self.months]
-            rates = [share * each.per_year for share, each in zip(seen, self.months, strict=True)]
-            self._whole = sum(rates) / sum(seen), 1 - sum(seen) / MONTHS
-        return self._whole
+    def _derive(self) -> tuple[float, float, float]:
+        """A day's relative variance, the mean of the months' rates, and the share not in them."""
+        # One day shows no variance, so an assumed variance of 1 has the weight of a day.
+        variance = (1 + max(self.days - 1, 0) * self._daily_variance()) / max(self.days, 1)
+        seen = [min(each.seen_s / MONTH, 1.0) for each in self.months]
+        rates = [share * each.per_year for share, each in zip(seen, self.months, strict=True)]
+        self._derived = variance, sum(rates) / (sum(seen) or 1.0), 1 - sum(seen) / MONTHS
+        return self._derived
 
     def _daily_variance(self) -> float:
         """The variance of one day's damage, over the square of its mean."""
@@ -174,10 +180,3 @@ class Seasons:
         excess = max(self.squares * self.total.observed_s / square - 1, 0.0)
         # Days without negative damage cannot vary more than when one of them has it all.
         return min(excess / (self.days - 1), 1.0) * self.total.observed_s / DAY
-
-    def _error(self, unseen: float, uneven: float, observed_s: float = 0.0) -> float:
-        days = max(observed_s, self.total.observed_s, DAY) / DAY
-        # One day shows no variance, so an assumed variance of 1 has the weight of a day.
-        variance = (1 + max(self.days - 1, 0) * self._daily_variance()) / max(self.days, 1)
-        missing = (variance / days + _SEASON_ERROR**2 * unseen) * unseen
-        return math.sqrt(missing + uneven * uneven + _LEAST_ERROR**2)

@@ -17,12 +17,16 @@ Z90 = _normal_quantile(0.9)
 """A 10 % or 90 % point lies this many standard deviations from the median."""
 
 # Standard deviations of the logarithm of life, which add to the model's own. Both are assumptions.
-EXTRAPOLATION_ERROR = 0.35  # when all damage is outside the tested range
+EXTRAPOLATION_ERROR = 0.25  # when all damage is outside the tested range
 ESTIMATED_TJ_ERROR = 0.5  # about 10 % of the swing
 
 _HOURS_A_YEAR = YEAR / HOUR
 _FARTHEST_Z = 8.0  # Beyond this, the probability of having survived is lost to rounding.
 _NEVER = 1e30  # years
+_ROOT_HALF = math.sqrt(0.5)
+
+# A part's wear, which is 1 at its median life, and the wear that a year adds.
+_Line = tuple[float, float]
 
 
 class FailureDamage(NamedTuple):
@@ -70,33 +74,32 @@ def failure_damage(median: float, scatter: Scatter, error: float) -> FailureDama
 def life_range(parts: Sequence[Wearout], cap_h: float) -> LifeRange:
     """Hours until the first of `parts` wears out, given that all work now. At most `cap_h`.
 
-    The parts scatter independently, but share the errors of the model and of the rate.
+    The parts scatter independently, and all take the errors of the one that is due first. Another's
+    may be larger, so pass the result to `earliest` with each part's own range.
     """
-    low, high = _range_in_years(parts)
-    if len(parts) > 1:
-        # The series takes the errors of one part, and another's may be larger.
-        for part in parts:
-            own_low, own_high = _range_in_years((part,))
-            low, high = min(low, own_low), min(high, own_high)
+    first = parts[0] if len(parts) == 1 else min(parts, key=_years_to_low)
+    lines, conservative_lines, differ = [], [], False
+    for damage, per_year, _, fails_at, shape, conservative, faster, copies in parts:
+        scale = copies ** (1 / shape) / fails_at.median
+        lines.append((scale * damage, scale * per_year))
+        conservative_lines.append((scale * conservative, scale * faster))
+        differ = differ or faster > 1.001 * per_year
+    spread = Z90 * first.rate_error
+    survival, (low, middle, high) = _years_to_shares(lines, first, (0.1, 0.5, 0.9))
+    low, high = _with_rate_error(low, middle, -spread), _with_rate_error(high, middle, spread)
+    if differ:
+        # The low end is that of the conservative sum, until the switch outlives that sum and so
+        # disproves it.
+        outlived, _ = _years_to_shares(conservative_lines, first, ())
+        share = 0.1 / min(2 * outlived / survival, 1.0)
+        if share < 0.999:
+            _, (end, middle) = _years_to_shares(conservative_lines, first, (share, max(share, 0.5)))
+            low = min(low, _with_rate_error(end, middle, -spread))
     return LifeRange(min(low * _HOURS_A_YEAR, cap_h), min(high * _HOURS_A_YEAR, cap_h))
 
 
-def _range_in_years(parts: Sequence[Wearout]) -> tuple[float, float]:
-    first = parts[0] if len(parts) == 1 else min(parts, key=_years_to_low)
-    spread = Z90 * first.rate_error
-    wear = _Series(parts, first, conservative=False)
-    middle = wear.years_until(0.5)
-    low = _with_rate_error(wear.years_until(0.1), middle, -spread)
-    high = _with_rate_error(wear.years_until(0.9), middle, spread)
-    if any(part.conservative_per_year > 1.001 * part.per_year for part in parts):
-        # The low end is that of the conservative sum, until the switch outlives that sum and so
-        # disproves it.
-        conservative = _Series(parts, first, conservative=True)
-        share = 0.1 / min(2 * conservative.survival / wear.survival, 1.0)
-        if share < 0.999:
-            middle = conservative.years_until(max(share, 0.5))
-            low = min(low, _with_rate_error(conservative.years_until(share), middle, -spread))
-    return low, high
+def earliest(*ranges: LifeRange) -> LifeRange:
+    return LifeRange(*map(min, zip(*ranges, strict=True)))
 
 
 def _years_to_low(part: Wearout) -> tuple[float, float]:
@@ -106,66 +109,65 @@ def _years_to_low(part: Wearout) -> tuple[float, float]:
 
 def _with_rate_error(end: float, middle: float, spread: float) -> float:
     """An end of the range, moved outwards by the rate's signed `spread`. Variances add."""
-    if min(end, middle) <= 0:
+    if end <= 0 or middle <= 0:
         return end
     return middle * math.exp(math.copysign(math.hypot(math.log(end / middle), spread), spread))
 
 
-class _Series:
-    """Parts in series as one switch, whose wear is 1 at its median life.
+def _years_to_shares(
+    lines: list[_Line], first: Wearout, shares: tuple[float, ...]
+) -> tuple[float, list[float]]:
+    """The probability of having survived so far, and the years until each share of the survivors
+    has failed.
+    """
+    low, median, high = first.fails_at
+    below, above = math.log(median / low) / Z90, math.log(high / median) / Z90
+    is_alone = len(lines) == 1
+    wear, rate = lines[0] if is_alone else _norm(lines, first.shape, 0.0)
+    now = math.log(wear) / (below if wear < 1 else above) if wear > 0 else -math.inf
+    if now > _FARTHEST_Z:
+        now = _FARTHEST_Z
+    survival, years = 0.5 * math.erfc(now * _ROOT_HALF), []
+    for share in shares:
+        z = -_normal_quantile(survival * (1 - share))
+        if now > 0:
+            level = wear * math.exp(above * (z - now))
+        else:
+            level = math.exp(z * (below if z < 0 else above))
+        if is_alone:
+            years.append((level - wear) / rate if level - wear < _NEVER * rate else _NEVER)
+        else:
+            years.append(_years_to_level(lines, first.shape, level))
+    return survival, years
+
+
+def _years_to_level(lines: list[_Line], shape: float, level: float) -> float:
+    years = min([(level - wear) / rate for wear, rate in lines if rate > 0], default=_NEVER)
+    if years >= _NEVER:
+        return _NEVER
+    # A norm is convex, so Newton's steps from the earliest single part never overshoot.
+    for _ in range(50):
+        wear, rate = _norm(lines, shape, years)
+        step = (wear - level) / rate if rate > 0 else 0.0
+        years -= step
+        if step <= 1e-3 * years:
+            break
+    return years
+
+
+def _norm(lines: list[_Line], shape: float, years: float) -> _Line:
+    """Parts in series as one, after `years`.
 
     The first failure among Weibull lives of shape k is again Weibull, in the k-norm of their wear.
     """
-
-    __slots__ = ("_above", "_below", "_lines", "_shape", "_wear", "_z", "survival")
-
-    def __init__(self, parts: Sequence[Wearout], first: Wearout, *, conservative: bool) -> None:
-        low, median, high = first.fails_at
-        self._below, self._above = math.log(median / low) / Z90, math.log(high / median) / Z90
-        self._shape = max(first.shape, 1.0)  # Below 1 it is no norm.
-        self._lines = []
-        for part in parts:
-            scale = part.copies ** (1 / part.shape) / part.fails_at.median
-            if conservative:
-                line = scale * part.conservative_damage, scale * part.conservative_per_year
-            else:
-                line = scale * part.damage, scale * part.per_year
-            self._lines.append(line)
-        wear = self._wear = line[0] if len(parts) == 1 else self._norm(0.0)[0]
-        z = math.log(wear) / (self._below if wear < 1 else self._above) if wear > 0 else -math.inf
-        self._z = min(z, _FARTHEST_Z)
-        self.survival = 0.5 * math.erfc(self._z / math.sqrt(2))
-
-    def years_until(self, share: float) -> float:
-        """Until this share of such switches has failed, among those that work now."""
-        z = -_normal_quantile(self.survival * (1 - share))
-        if self._z > 0:
-            level = self._wear * math.exp(self._above * (z - self._z))
-        else:
-            level = math.exp(z * (self._below if z < 0 else self._above))
-        years = _NEVER
-        for wear, rate in self._lines:
-            if level - wear < years * rate:
-                years = (level - wear) / rate
-        if len(self._lines) > 1 and years < _NEVER:
-            # A norm is convex, so Newton's steps from the earliest single part never overshoot.
-            for _ in range(50):
-                wear, rate = self._norm(years)
-                step = (wear - level) / rate if rate > 0 else 0.0
-                years -= step
-                if step <= 1e-3 * years:
-                    break
-        return years
-
-    def _norm(self, years: float) -> tuple[float, float]:
-        """The wear after `years`, and its rate then."""
-        wears = [wear + rate * years for wear, rate in self._lines]
-        if (most := max(wears)) <= 0:
-            return 0.0, 0.0
-        total = slope = 0.0
-        for wear, (_, rate) in zip(wears, self._lines, strict=True):
-            weight = (wear / most) ** (self._shape - 1)
-            total += weight * wear / most
-            slope += weight * rate
-        norm = total ** (1 / self._shape)
-        return most * norm, slope * norm / total
+    most = max([wear + rate * years for wear, rate in lines])
+    if most <= 0:
+        return 0.0, 0.0
+    power, total, slope = max(shape - 1, 0.0), 0.0, 0.0  # Below a shape of 1 it is no norm.
+    for wear, rate in lines:
+        share = (wear + rate * years) / most
+        weight = share**power
+        total += weight * share
+        slope += weight * rate
+    norm = total ** (1 / (power + 1))
+    return most * norm, slope * norm / total
