@@ -24,7 +24,6 @@ services:
     volumes:
       - ./tjwatch.toml:/etc/tjwatch/tjwatch.toml:ro
       - state:/var/lib/tjwatch
-      - kernels:/var/cache/tjwatch
 
   mosquitto:
     <<: *service
@@ -80,7 +79,6 @@ secrets:
 # `docker compose down --volumes` deletes these, and with `state` all wear history.
 volumes:
   state:
-  kernels:
   mosquitto:
   influxdb:
   influxdb-settings:

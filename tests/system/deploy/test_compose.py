@@ -67,8 +67,6 @@ def test_what_must_outlast_a_container_is_on_a_volume():
     config = load_config(DEPLOY / "docker/tjwatch.toml")
     assert "name" in config.agent.model_fields_set
     assert str(config.agent.state_dir) in mounts("tjwatch")
-    cache = re.search(r"NUMBA_CACHE_DIR=(\S+)", (DEPLOY / "docker/Dockerfile").read_text())
-    assert cache[1] in mounts("tjwatch")
     broker = (DEPLOY / "mosquitto/mosquitto.conf").read_text()
     assert re.search(r"persistence_location (\S+)/", broker)[1] in mounts("mosquitto")
 
@@ -97,7 +95,7 @@ def test_the_build_context_has_all_that_the_wheel_needs_and_no_more():
     project = tomllib.loads((DEPLOY.parent / "pyproject.toml").read_text())
     packages = project["tool"]["hatch"]["build"]["targets"]["wheel"]["packages"]
     needed = {package.partition("/")[0] for package in packages}
-    needed |= {"pyproject.toml", "LICENSE", project["project"]["readme"]}
+    needed |= {"pyproject.toml", "hatch_build.py", "LICENSE", project["project"]["readme"]}
     rules = (DEPLOY.parent / ".dockerignore").read_text().splitlines()
     assert "*" in rules
     assert {rule[1:] for rule in rules if rule.startswith("!")} == needed

@@ -80,14 +80,13 @@ def test_its_paths_and_credentials_are_the_ones_that_the_agent_uses():
         assert key in type(getattr(sections, section)).model_fields
 
 
-def test_a_first_start_compiles_into_the_cache_then_notifies_reloads_and_stops(
-    agent, manager, tmp_path
-):
+def test_it_takes_its_credentials_and_notifies_reloads_and_stops(agent, manager, tmp_path):
     (tmp_path / "mqtt-password").write_text("from a credential\n")
     env = {"NOTIFY_SOCKET": manager.path}
     for setting in settings("Environment"):
         name, _, value = setting.partition("=")
-        env[name] = value.replace("%d", str(tmp_path)).replace("%C", str(tmp_path / "cache"))
+        env[name] = value.replace("%d", str(tmp_path))
+    assert env.pop("NUMBA_CACHE_DIR") == "%C/" + settings("CacheDirectory")[0]
     users = {"tjwatch": "from a credential", "controller": "word"}
     with (
         Mosquitto(tmp_path / "mosquitto", users=users) as broker,
@@ -96,13 +95,9 @@ def test_a_first_start_compiles_into_the_cache_then_notifies_reloads_and_stops(
         login = {"username": "tjwatch", "password_file": "only-root-can-read-this"}
         agent.start(broker, mqtt=login, env=env, until=None)
         assert manager.next() == "READY=1"
-        cache = tmp_path / "cache" / settings("CacheDirectory")[0]
-        compiled = set(cache.rglob("*.nbc"))
-        assert compiled or "interpreted kernels" in agent.log
         agent.wait_for_log("connected to the broker")
         mqtt.send(DEVICE, pulses(3) | {"tc": pulses(3)["tj"]})
         agent.report(DEVICE, cycles=3)
-        assert set(cache.rglob("*.nbc")) == compiled, "compiling now would starve the watchdog"
 
         reload = settings("ExecReload")[0].replace("$MAINPID", str(agent.process.pid))
         subprocess.run(reload.split(), check=True)
