@@ -123,7 +123,7 @@ def test_the_sample_is_valid_also_uncommented_and_names_every_key(write, capsys)
     assert main(["check", "--config", str(write(sample))]) == 0
     uncommented = re.sub(r"^# (?=\w+ = |\[[\w.\[\]]+\]( |$))", "", sample, flags=re.MULTILINE)
     config = Config.model_validate(tomllib.loads(uncommented))
-    assert "ff300" in build_modules(config)
+    assert "my_module" in build_modules(config)
     sections = [type(value) for _, value in config if isinstance(value, BaseModel)]
     keys = {
         k for kind in (*sections, DeviceConfig, SourceConfig, AlertRule) for k in kind.model_fields

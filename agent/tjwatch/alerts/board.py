@@ -12,11 +12,14 @@ from collections.abc import Collection, Iterable
 from dataclasses import dataclass, field
 from typing import Any
 
+from tjwatch.alerts import notifying
 from tjwatch.alerts.messages import cleared_message, raised_message
 from tjwatch.common.fields import AGENT_FIELDS
 from tjwatch.common.names import matches
-from tjwatch.common.records import AGENT, Alert, Batch, Report
+from tjwatch.common.records import AGENT, SEVERITIES, Alert, Batch, Report
 from tjwatch.config import AlertRule
+from tjwatch.config.alerts import AGENT_FLAGS, SUCCESSORS
+from tjwatch_models.units import HOUR
 
 # A rule with its threshold unpacked, since it is tried on every device at every commit.
 _Check = tuple[str, str, int, float, AlertRule]
@@ -27,6 +30,8 @@ class _Subject:
     raised: dict[str, Alert] = field(default_factory=dict)
     holding_since: dict[str, list[float]] = field(default_factory=dict)
     """By rule, the gateway's and the observed time since which a change has been due."""
+    flags: dict[str, tuple[float, str]] = field(default_factory=dict)
+    """By field, until when it is true, and what the alert is to say."""
     checks: list[_Check] | None = None
 
 
@@ -40,14 +45,26 @@ class AlertBoard:
 
     def configure(self, rules: Iterable[AlertRule]) -> None:
         self._checks = [(r.name, r.field, r.direction, r.threshold, r) for r in rules]
+        self._rules = {check[0]: (order, check[-1]) for order, check in enumerate(self._checks)}
         for subject in self._subjects.values():
             subject.checks = None
 
     def restore(self, subject: str, saved: dict[str, Any]) -> None:
-        self._subjects[subject] = _Subject(saved["raised"], saved["holding_since"])
+        flags = {name: (until, text) for name, (until, text) in saved.get("flags", {}).items()}
+        self._subjects[subject] = _Subject(saved["raised"], saved["holding_since"], flags)
+
+    def flag(self, subject: str, field: str, text: str, until: float) -> None:
+        """Make `field` true for the rules until the gateway's time `until`."""
+        flags = self._subjects.setdefault(subject, _Subject()).flags
+        if field not in flags:  # A flag that is only prolonged is not worth a write.
+            self._unsaved.add(subject)
+        flags[field] = (until, text)
 
     def active(self) -> list[Alert]:
         return [alert for subject in self._subjects.values() for alert in subject.raised.values()]
+
+    def raised(self, subject: str) -> list[Alert]:
+        return list(self._subjects[subject].raised.values()) if subject in self._subjects else []
 
     def evaluate(self, name: str, values: Report, now: float, muted: Collection[str] = ()) -> bool:
         """Try the rules on a subject. `muted` fields raise nothing. True if an alert changed."""
@@ -58,6 +75,10 @@ class AlertBoard:
             self._clear_all_but(
                 name, {check[0] for check in subject.checks}, now, "its rule is gone"
             )
+        if "remaining_life_low_h" not in values:
+            values = {new: values.get(old) for old, new in SUCCESSORS.items()} | values
+        if subject.flags:
+            values = values | self._flag_values(name, now)
         for rule_name, field_name, direction, threshold, rule in subject.checks:
             value = values.get(field_name)
             if rule_name in subject.raised:
@@ -85,23 +106,69 @@ class AlertBoard:
     def clear_all(self, subject: str, now: float, why: str) -> None:
         if subject in self._subjects:
             self._clear_all_but(subject, (), now, why)
+            self._subjects[subject].flags = {}
             self._unsaved.add(subject)
 
     def shift_clock(self, by: float) -> None:
         for subject in self._subjects.values():
             for since in subject.holding_since.values():
                 since[0] += by
+            subject.flags = {k: (until + by, text) for k, (until, text) in subject.flags.items()}
+
+    def save_again(self, subject: str) -> None:
+        if subject in self._subjects:
+            self._unsaved.add(subject)
 
     def forget_what_is_saved(self) -> None:
         self._unsaved.update(self._subjects)
 
     def collect(self, batch: Batch) -> None:
+        if self._transitions:
+            self._decide_who_is_told()
         for name in self._unsaved:
             subject = self._subjects[name]
-            saved = {"raised": dict(subject.raised), "holding_since": dict(subject.holding_since)}
+            saved = {
+                "raised": {rule: dict(alert) for rule, alert in subject.raised.items()},
+                "holding_since": dict(subject.holding_since),
+                "flags": dict(subject.flags),
+            }
             batch.put(name, {"alerts": saved if any(saved.values()) else None})
-        batch.alerts += self._transitions
+        batch.alerts += [dict(alert) for alert in self._transitions]
         self._unsaved, self._transitions = set(), []
+
+    def _flag_values(self, name: str, now: float) -> Report:
+        subject = self._subjects[name]
+        lasting = {field: flag for field, flag in subject.flags.items() if flag[0] > now}
+        if len(lasting) < len(subject.flags):
+            self._unsaved.add(name)
+        subject.flags = lasting
+        texts = {f"{field}_text": text for field, (_, text) in lasting.items()}
+        return dict.fromkeys(lasting, True) | texts
+
+    def _decide_who_is_told(self) -> None:
+        groups: dict[tuple[str | None, str], tuple[list[Alert], list[Alert]]] = {}
+        for alert in self._transitions:
+            _, cleared = groups.setdefault(self._group(alert), ([], []))
+            if alert["state"] == "cleared":
+                cleared.append(alert)
+        for alert in self.active():
+            if (group := self._group(alert)) in groups:
+                groups[group][0].append(alert)
+                self._unsaved.add(alert["device"] or AGENT)
+        announced, now = {id(alert) for alert in self._transitions}, self._transitions[-1]["time"]
+        for raised, cleared in groups.values():
+            news = notifying.decide(raised, cleared, self._gravity)
+            if news is not None and id(news) not in announced:  # The graver one has cleared.
+                news["time"] = now
+                self._transitions.append(news)
+
+    def _group(self, alert: Alert) -> tuple[str | None, str]:
+        _, rule = self._rules.get(alert["name"], (0, None))
+        return alert.get("part") or alert["device"], (rule and rule.group) or alert["name"]
+
+    def _gravity(self, alert: Alert) -> tuple[int, int]:
+        order, _ = self._rules.get(alert["name"], (0, None))
+        return -SEVERITIES.index(alert["severity"]), order
 
     def _is_over(
         self, name: str, rule: str, hold: float | None, values: Report, now: float
@@ -109,7 +176,7 @@ class AlertBoard:
         """Run a rule's timer, or reset it if `hold` is None."""
         timers = self._subjects[name].holding_since
         if hold is not None:
-            observed = values.get("observed_h", 0.0) * 3600
+            observed = values.get("observed_h", 0.0) * HOUR
             since = timers.get(rule, [now, observed])
             if max(now - since[0], observed - since[1]) < hold:
                 if rule not in timers or now < since[0]:
@@ -126,6 +193,7 @@ class AlertBoard:
             "state": "raised",
             "severity": rule.severity,
             "device": name or None,
+            "part": values.get("part"),
             "agent": self._agent,
             "field": rule.field,
             "value": float(values[rule.field]),
@@ -134,6 +202,8 @@ class AlertBoard:
             "raised_at": now,
             "acknowledged_by": None,
             "acknowledged_at": None,
+            "notify": False,
+            "superseded_by": None,
         }
         self._subjects[name].raised[rule.name] = self._announce(name, alert, now)
 
@@ -161,6 +231,6 @@ class AlertBoard:
 
 
 def _applies(rule: AlertRule, subject: str) -> bool:
-    if rule.field in AGENT_FIELDS:
+    if rule.field in AGENT_FIELDS + AGENT_FLAGS:
         return subject == AGENT
     return subject != AGENT and matches(rule.match, subject)

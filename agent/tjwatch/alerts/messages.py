@@ -4,8 +4,11 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from tjwatch.common.formatting import percent, span
+from tjwatch.common.life import range_text
 from tjwatch.common.records import Alert, Report
 from tjwatch.config import AlertRule
+from tjwatch.config.alerts import WEAR_OUT
+from tjwatch_models.units import HOUR
 
 
 class _Wording(NamedTuple):
@@ -16,7 +19,11 @@ class _Wording(NamedTuple):
 
 
 def _hours(hours: float) -> str:
-    return span(hours * 3600) if hours > 0 else "nothing"
+    return span(hours * HOUR) if hours > 0 else "nothing"
+
+
+def _times(ratio: float) -> str:
+    return f"{ratio:.1f} times"
 
 
 def _celsius(value: float) -> str:
@@ -37,6 +44,17 @@ _WORDINGS = {
         _hours,
         "Order a spare module and schedule the exchange.",
     ),
+    "remaining_life_low_h": _Wording(
+        "it may have as little as {} left", _hours, "Order a spare and schedule the exchange."
+    ),
+    "cooling_drift": _Wording(
+        "its heat sink runs {} hotter for each watt than it did",
+        percent,
+        "Check the fans, filters, fins and coolant flow.",
+    ),
+    "seasonal_rate_ratio": _Wording(
+        "it is wearing at {} the usual rate for the season", _times, _COOLING
+    ),
     "vce_on_drift": _Wording(
         "its on-state voltage is {} above its baseline",
         percent,
@@ -49,9 +67,7 @@ _WORDINGS = {
     ),
     "tj": _Wording("its junction is at {}", _celsius, _COOLING),
     "tj_peak": _Wording("its junction reached {}", _celsius, _COOLING),
-    "recent_rate_ratio": _Wording(
-        "it is wearing at {} its long-run rate", lambda ratio: f"{ratio:.1f} times", _COOLING
-    ),
+    "recent_rate_ratio": _Wording("it is wearing at {} its long-run rate", _times, _COOLING),
     "silent_s": _Wording(
         "no samples for {}",
         span,
@@ -87,6 +103,21 @@ _WORDINGS = {
         None,
         "Turn on the broker's persistence.",
     ),
+    "wear_recovered": _Wording(
+        "this gateway had no record of it, and carries on from {}",
+        None,
+        "If the module is new, run `tjwatch device replace`.",
+    ),
+    "counted_twice": _Wording(
+        "the agent {} counts it too, and the two overwrite each other's reports",
+        None,
+        "Narrow `mqtt.topics` so that each switch has one agent.",
+    ),
+    "name_shared": _Wording(
+        "another agent uses the same {}, so each may miss samples that go to the other",
+        None,
+        "Give each agent its own `agent.name` and `mqtt.client_id`.",
+    ),
     "state_restored": _Wording(
         "its state file was damaged and has been restored from a backup",
         None,
@@ -105,6 +136,13 @@ def raised_message(subject: str, rule: AlertRule, values: Report) -> str:
     happened, show, advice = _wording(rule.field)
     if show is not None:
         happened = f"{happened.format(show(values[rule.field]))} (limit {show(rule.threshold)})"
+    else:
+        happened = happened.format(values.get(f"{rule.field}_text"))
+    if (part := values.get("part")) and part != subject and advice == _PLAN:
+        advice = advice.replace("the module", part)
+    if rule.group == WEAR_OUT and "range_advice" in values:
+        life = f"Remaining life: {range_text(values)}."
+        return f"{subject}: {happened}. {life} {rule.advice or advice} {values['range_advice']}"
     return f"{subject}: {happened}. {rule.advice or advice}"
 
 

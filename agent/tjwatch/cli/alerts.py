@@ -2,6 +2,7 @@
 
 import argparse
 
+from tjwatch.alerts.notifying import is_told
 from tjwatch.cli import add_config_flag, add_json_flag
 from tjwatch.cli._requests import add_by_flag, submit
 from tjwatch.cli._tables import date, print_json, print_table
@@ -27,7 +28,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         command.set_defaults(action=action)
     summary = "record that someone has seen an alert; it stays raised"
     ack = actions.add_parser("ack", help=summary, description=summary)
-    ack.add_argument("device", help="a device, a pattern such as plant-1/+/+, or `agent`")
+    ack.add_argument("device", help="a device, a part, a pattern such as plant-1/+/+, or `agent`")
     ack.add_argument("name", nargs="?", help="the alert (default: all of the device's)")
     add_by_flag(ack)
     add_config_flag(ack)
@@ -48,9 +49,17 @@ def _list(config: Config, args: argparse.Namespace) -> int:
     if args.json:
         print_json({"alerts": alerts})
         return 0
+    same_part: dict[tuple[str | None, str], list[Alert]] = {}
     for alert in alerts:
+        gravest = alert.get("superseded_by") or alert["name"]
+        same_part.setdefault((alert.get("part") or alert["device"], gravest), []).append(alert)
+    for group in same_part.values():
+        alert = max(group, key=lambda each: (not each.get("superseded_by"), is_told(each)))
         print(f"{alert['severity']} {alert['name']}, since {date(alert['raised_at'])}")
         print(f"  {printable(alert['message'])}")
+        if len(group) > 1:
+            names = ", ".join(sorted({each["name"] for each in group if each is not alert}))
+            print(f"  It stands for {len(group) - 1} more on this part: {names}")
         if alert["acknowledged_by"]:
             print(f"  Acknowledged by {alert['acknowledged_by']}, {date(alert['acknowledged_at'])}")
     if not alerts:
@@ -82,7 +91,8 @@ def _acknowledge(config: Config, args: argparse.Namespace) -> int:
     chosen = [
         [alert["device"], alert["name"]]
         for alert in _raised(config)
-        if matches(args.device, alert["device"] or "agent") and args.name in (None, alert["name"])
+        if matches(args.device, alert["device"] or "agent") or args.device == alert.get("part")
+        if args.name in (None, alert["name"])
     ]
     if not chosen:
         what = f"alert {args.name}" if args.name else "alert"

@@ -1,6 +1,10 @@
 """Numbers as people read them."""
 
-_SPANS = (("years", 365.25 * 86400), ("days", 86400.0), ("h", 3600.0), ("min", 60.0))
+import time
+
+from tjwatch_models.units import DAY, HOUR, YEAR
+
+_SPANS = (("years", YEAR), ("days", DAY), ("h", HOUR), ("min", 60.0))
 
 
 def span(seconds: float) -> str:
@@ -13,6 +17,11 @@ def span(seconds: float) -> str:
 def percent(share: float) -> str:
     """Keeps two digits of a tiny share, since a young switch's damage is tiny but not zero."""
     return f"{100 * share:.2g} %" if 0 < abs(share) < 0.01 else f"{100 * share:.1f} %"
+
+
+def utc(seconds: float) -> str:
+    """A Unix time as a date."""
+    return time.strftime("%Y-%m-%d %H:%M:%S UTC", time.gmtime(min(max(seconds, -1e11), 1e12)))
 
 
 def printable(text: str) -> str:

@@ -4,11 +4,15 @@ from typing import Any, Literal, Self
 
 from pydantic import field_validator, model_validator
 
-from tjwatch.common.fields import AGENT_FIELDS, DEVICE_FIELDS
+from tjwatch.common.fields import AGENT_FIELDS, DEVICE_FIELDS, DRIFT_LIMITS
 from tjwatch.config.values import DeviceFilter, Duration, Name, Number, Section
 from tjwatch_models.spelling import nearest
 
 DEFAULT_HYSTERESIS = 0.05
+
+# Flags that the service sets for a while, and that no report holds.
+DEVICE_FLAGS = ("wear_recovered", "counted_twice")
+AGENT_FLAGS = ("name_shared",)
 
 
 class AlertRule(Section):
@@ -24,11 +28,13 @@ class AlertRule(Section):
     wait_for_learning: bool = False
     advice: str | None = None
     enabled: bool = True
+    group: Name | None = None
+    """Of a part's alerts in one group, the gravest supersedes the others."""
 
     @field_validator("field")
     @classmethod
     def _known_field(cls, field: str) -> str:
-        known = DEVICE_FIELDS + AGENT_FIELDS
+        known = DEVICE_FIELDS + AGENT_FIELDS + DEVICE_FLAGS + AGENT_FLAGS
         if field not in known:
             raise ValueError(f"unknown field {field!r} (did you mean {nearest(field, known)!r}?)")
         return field
@@ -57,38 +63,56 @@ class AlertRule(Section):
         return self.threshold - self.direction * DEFAULT_HYSTERESIS * abs(self.threshold)
 
 
+_CRITICAL = {"severity": "critical"}
+WEAR_OUT = "wear-out"
+_WEAR = {"group": WEAR_OUT}
+
+
 def _forecast(hours: float) -> dict[str, Any]:
     # The long-run rate still swings with day and night, so these clear only after a good day.
     return {
-        "field": "remaining_life_b10_h",
+        "field": "remaining_life_low_h",
         "below": hours,
         "clear_at": 1.25 * hours,
         "clear_hold": "24h",
         "wait_for_learning": True,
-    }
+    } | _WEAR
 
 
-_CRITICAL = {"severity": "critical"}
+def _drift(field: str, clear_at: float) -> dict[str, Any]:
+    return {"field": field, "above": DRIFT_LIMITS[field], "clear_at": clear_at} | _WEAR | _CRITICAL
 
+
+# The fields that default rules had in the first release. Configurations and programs may name them.
+SUCCESSORS = {
+    "remaining_life_b10_h": "remaining_life_low_h",
+    "recent_rate_ratio": "seasonal_rate_ratio",
+}
+
+# Within a group and a severity, a later rule is the graver.
 DEFAULT_RULES: dict[str, dict[str, Any]] = {
-    "worn": {"field": "damage", "above": 0.8},
-    "worn-out": {"field": "damage", "above": 1.0} | _CRITICAL,
-    "case-worn": {"field": "damage_case", "above": 0.8},
-    "case-worn-out": {"field": "damage_case", "above": 1.0} | _CRITICAL,
     "life-under-1y": _forecast(365 * 24),
+    "case-worn": {"field": "damage_case", "above": 0.8} | _WEAR,
+    "worn": {"field": "damage", "above": 0.8} | _WEAR,
     "life-under-90d": _forecast(90 * 24) | _CRITICAL,
-    "vce-on-drift": {"field": "vce_on_drift", "above": 0.05, "clear_at": 0.03} | _CRITICAL,
-    "rth-drift": {"field": "rth_drift", "above": 0.20, "clear_at": 0.15} | _CRITICAL,
+    "case-worn-out": {"field": "damage_case", "above": 1.0} | _WEAR | _CRITICAL,
+    "worn-out": {"field": "damage", "above": 1.0} | _WEAR | _CRITICAL,
+    "rth-drift": _drift("rth_drift", clear_at=0.15),
+    "vce-on-drift": _drift("vce_on_drift", clear_at=0.03),
     "over-temperature": {"field": "tj_peak", "above": 150, "clear_hold": "5m"} | _CRITICAL,
     "wearing-faster": {
-        "field": "recent_rate_ratio",
+        "field": "seasonal_rate_ratio",
         "above": 3,
         "clear_at": 2,
         "wait_for_learning": True,
     },
+    "cooling-degraded": {"field": "cooling_drift", "above": 0.15, "clear_at": 0.08},
     "silent": {"field": "silent_s", "above": 900},
     "rejected-data": {"field": "rejected_share", "above": 0.1, "clear_at": 0.02},
     "clock-fault": {"field": "clock_fault", "above": 0.5},
+    "wear-recovered": {"field": "wear_recovered", "above": 0.5},
+    "counted-twice": {"field": "counted_twice", "above": 0.5} | _CRITICAL,
+    "name-shared": {"field": "name_shared", "above": 0.5} | _CRITICAL,
     "rejected-messages": {"field": "rejected_message_share", "above": 0.1, "clear_at": 0.02},
     "outbox-stuck": {"field": "outbox_age_s", "above": 900, "clear_at": 60},
     "broker-down": {"field": "broker_down_s", "above": 300} | _CRITICAL,
@@ -100,7 +124,10 @@ DEFAULT_RULES: dict[str, dict[str, Any]] = {
 def over_default(rule: Any) -> Any:
     """A rule named like a default one, on the same field, need only give the keys it changes."""
     default = DEFAULT_RULES.get(str(rule.get("name"))) if isinstance(rule, dict) else None
-    if default is None or rule.get("field", default["field"]) != default["field"]:
+    if default is None:
+        return rule
+    field = str(rule.get("field", default["field"]))
+    if SUCCESSORS.get(field, field) != default["field"]:
         return rule
     replaced = ("above", "below", "clear_at") if rule.keys() & {"above", "below"} else ()
     return {key: value for key, value in default.items() if key not in replaced} | rule
