@@ -70,7 +70,7 @@ def test_a_mistyped_device_is_refused_with_the_nearest(tjwatch):
     [
         (lambda text: text[:-100], "cut short"),
         (lambda text: text.replace('"samples":41', '"samples":1'), "checksum"),
-        (lambda text: text.replace('"version":1', '"version":2'), "format version 2"),
+        (lambda text: text.replace('"version":2', '"version":3'), "format version 3"),
         (lambda text: "{}", "was not written by"),
     ],
 )

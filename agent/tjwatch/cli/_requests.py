@@ -34,16 +34,22 @@ def _login() -> str:
         return f"user {os.getuid()}"
 
 
-def _perform_here(config: Config, request: dict[str, Any]) -> dict[str, Any]:
-    # Nothing is counted, so the compiler is not worth waiting for.
+def avoid_compiling() -> None:
+    """For a command that counts nothing, a compiler is not worth waiting for."""
     os.environ.setdefault("TJWATCH_KERNEL", "interpreted")
+
+
+def _perform_here(config: Config, request: dict[str, Any]) -> dict[str, Any]:
+    avoid_compiling()
     from tjwatch.outputs.mqtt import MqttOutput
     from tjwatch.outputs.registry import routes
     from tjwatch.service.state import AgentState
 
     state = AgentState(config)
     try:
-        state.store.outbox.routes = routes(config) | {MqttOutput.name: MqttOutput.kinds}
+        state.store.outbox.routes = routes(config) | (
+            {MqttOutput.name: MqttOutput.kinds} if config.needs_broker else {}
+        )
         now = time.time()
         answer = state.perform(request, now)
         if "error" not in answer and state.commit(now, report=True, muted=["silent_s"]) is None:

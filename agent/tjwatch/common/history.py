@@ -1,6 +1,10 @@
 """The spacing of the local history, which widens with age so that its size is bounded."""
 
+import heapq
 import math
+from itertools import repeat
+
+from tjwatch.common.records import HistoryPoint
 
 POINTS = 256
 """A device has between half this and this many, once it is four hours old."""
@@ -16,3 +20,28 @@ def slot_h(observed_h: float) -> float:
 def is_due(observed_h: float, newest_point_h: float | None) -> bool:
     slot = slot_h(observed_h)
     return newest_point_h is None or observed_h // slot > newest_point_h // slot
+
+
+def thinned(points: list[HistoryPoint]) -> list[HistoryPoint]:
+    """The first point of each slot, given points in the order of their observed time."""
+    slot = slot_h(points[-1].observed_h) if points else 1.0
+    return list({point.observed_h // slot: point for point in reversed(points)}.values())[::-1]
+
+
+def summed(first: list[HistoryPoint], second: list[HistoryPoint]) -> list[HistoryPoint]:
+    """One history from two of the same switch: at each date, what both had counted by then."""
+    newest = [HistoryPoint(0.0, 0.0, 0.0, 0.0, None, 0.0)] * 2
+    points = []
+    dated = (zip(each, repeat(side)) for side, each in enumerate((first, second)))
+    for point, side in heapq.merge(*dated, key=lambda pair: pair[0].time):
+        newest[side], other = point, newest[1 - side]
+        cases = [each.damage_case for each in newest if each.damage_case is not None]
+        points.append(
+            point._replace(
+                observed_h=point.observed_h + other.observed_h,
+                damage=point.damage + other.damage,
+                damage_conservative=point.damage_conservative + other.damage_conservative,
+                damage_case=sum(cases) if cases else None,
+            )
+        )
+    return thinned(points)

@@ -1,6 +1,11 @@
 """Device names and MQTT topic filters."""
 
 import re
+from collections.abc import Collection
+
+from tjwatch.common.errors import InputError
+from tjwatch.common.formatting import printable
+from tjwatch_models.spelling import nearest
 
 MAX_NAME_BYTES = 128
 """The longest site, converter, switch, agent or alert name, in UTF-8."""
@@ -59,3 +64,8 @@ def matches(pattern: str, name: str) -> bool:
     return len(wanted) == len(levels) and all(
         want in ("+", level) for want, level in zip(wanted, levels, strict=True)
     )
+
+
+def unknown_device(name: str, known: Collection[str]) -> InputError:
+    hint = f" (did you mean {nearest(name, known)}?)" if known else ""
+    return InputError(f"there is no device {printable(name)}{hint}")

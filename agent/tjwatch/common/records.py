@@ -1,6 +1,5 @@
-"""What passes from the monitor to the store and on to the sinks. Imports nothing heavy."""
+"""What passes from the monitor to the store and on to the outputs. Imports nothing heavy."""
 
-from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -50,9 +49,7 @@ class Batch:
     """The records that gave way, to be kept."""
     parts: dict[str, Parts] = field(default_factory=dict)
     """By subject, the parts that changed. None deletes a part."""
-    journal: Iterable[JournalRow] = ()
-    journal_keeps: int | None = None
-    """If `journal` has ended a sweep, how many of the newest rows are still needed."""
+    journal: list[JournalRow] = field(default_factory=list)
     reports: list[Report] = field(default_factory=list)
     converter_reports: list[Report] = field(default_factory=list)
     withdrawn: list[str] = field(default_factory=list)
@@ -71,3 +68,14 @@ class Batch:
 
 def event(time: float, kind: str, message: str, device: str | None = None) -> Event:
     return {"time": time, "event": kind, "device": device, "message": message}
+
+
+def closed_entry(closed: dict[str, Any]) -> dict[str, Any]:
+    """What the fleet learns from a closed record. Those of format 1 lack some of the fields."""
+    from_report = (
+        *("part", "module", "model", "serial", "replacements", "damage"),
+        *("failure_damage_low", "failure_damage_high"),
+    )
+    entry = {key: closed["report"].get(key) for key in from_report}
+    entry |= {key: closed[key] for key in ("device", "reason", "closed_at")}
+    return entry | {"part": entry["part"] or closed["device"], "failed": bool(closed.get("failed"))}

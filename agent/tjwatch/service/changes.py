@@ -8,6 +8,7 @@ import orjson
 from tjwatch.alerts import AlertBoard
 from tjwatch.common import history
 from tjwatch.common.records import Batch, HistoryPoint, Parts, Report, event
+from tjwatch.common.steps import Steps
 from tjwatch.monitor import saving
 from tjwatch.monitor.device import Device
 from tjwatch.monitor.monitor import Monitor
@@ -24,6 +25,8 @@ class ChangeCollector:
         self.reports: dict[str, Report] = {}
         """The newest published report of each device."""
         self.converter_reports: dict[str, Report] = {}
+        self.unsettled: set[str] = set()
+        """Devices that get no report yet, because a server may know of earlier wear."""
         self._forecasts: dict[str, dict[str, Forecast]] = defaultdict(dict)
         self._unreported: set[str] = set()
         self._unreported_converters: set[str] = set()
@@ -53,7 +56,6 @@ class ChangeCollector:
         batch.withdrawn.append(name)
         if not self._forecasts[converter] and converter in self.converter_reports:
             del self.converter_reports[converter]
-            batch.put(converter, {"converter_report": None})
             batch.withdrawn.append(converter)
 
     def forget_what_is_saved(self) -> None:
@@ -65,8 +67,8 @@ class ChangeCollector:
 
     def collect(
         self, batch: Batch, now: float, *, report: bool, review: bool, muted: Collection[str]
-    ) -> None:
-        """Add all changes to `batch`.
+    ) -> Steps[None]:
+        """Add all changes to `batch`. Each device is taken whole within one step.
 
         With `review`, the alert rules are also tried on devices that sent nothing. With `report`
         as well, every device that changed since its last report gets a new one.
@@ -75,20 +77,26 @@ class ChangeCollector:
         for name in self._holding:
             if monitor.devices[name].review(now):
                 monitor.touched.add(monitor.devices[name])
-        touched, monitor.touched = monitor.touched, set()
         while monitor.repriced:
             self.journal.start_over(monitor.repriced.pop())
-        for device in touched:
-            device.flush()
-            self._unreported.add(device.name)
-            if device.has_record:
-                self._forecasts[_converter_of(device.name)][device.name] = forecast_for(device)
-        for device in monitor.devices.values() if review else touched:
-            self._review(batch, device, now, report, muted)
-        for device in touched:
-            self._save(batch, device, now)
-        self.journal.collect(batch, touched, monitor.devices)
-        self._report_converters(batch, report)
+        self.journal.begin_commit()
+        for device in list(monitor.devices.values() if review else monitor.touched):
+            if touched := device in monitor.touched:
+                monitor.touched.remove(device)
+                device.flush()
+                self._unreported.add(device.name)
+                if device.has_record:
+                    self._forecasts[_converter_of(device.name)][device.name] = forecast_for(device)
+            if device.name not in self.unsettled:
+                self._review(batch, device, now, report, muted)
+            if touched:
+                self._save(batch, device, now)
+            yield
+        unsettled = set(map(_converter_of, self.unsettled))
+        for name in sorted(self._unreported_converters - unsettled):
+            if self._forecasts[name] and (report or name not in self.converter_reports):
+                self._report_converter(batch, name)
+                yield
 
     def _review(
         self, batch: Batch, device: Device, now: float, report: bool, muted: Collection[str]
@@ -118,6 +126,7 @@ class ChangeCollector:
     def _save(self, batch: Batch, device: Device, now: float) -> None:
         name = device.name
         batch.put(name, saving.progress_parts(device))
+        batch.journal += self.journal.rows(device)
         self._save_slow_parts(batch, device)
         (self._holding.add if device.clock.held else self._holding.discard)(name)
         for kind, message in device.notices.items():
@@ -133,15 +142,11 @@ class ChangeCollector:
                 saved[part] = hash(encoded)
                 batch.put(device.name, {part: orjson.Fragment(encoded)})
 
-    def _report_converters(self, batch: Batch, report: bool) -> None:
-        for name in sorted(self._unreported_converters):
-            if self._forecasts[name] and (report or name not in self.converter_reports):
-                values = converter_report(
-                    name, self._forecasts[name], self._monitor.config.forecast
-                )
-                self._unreported_converters.discard(name)
-                self.converter_reports[name] = values
-                batch.converter_reports.append(values)
+    def _report_converter(self, batch: Batch, name: str) -> None:
+        values = converter_report(name, self._forecasts[name], self._monitor.config.forecast)
+        self._unreported_converters.discard(name)
+        self.converter_reports[name] = values
+        batch.converter_reports.append(values)
 
 
 def _converter_of(device: str) -> str:

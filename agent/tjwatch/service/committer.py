@@ -1,4 +1,4 @@
-"""The heartbeat: commit, then acknowledge, then publish."""
+"""When to commit, and in which order: store, then acknowledge, then publish."""
 
 import asyncio
 import logging
@@ -6,10 +6,11 @@ import math
 import time
 from collections import deque
 from collections.abc import Callable
-from contextlib import suppress
+from contextlib import nullcontext, suppress
 
 from tjwatch.common.records import Batch, Report
-from tjwatch.service.commit_log import CommitLog
+from tjwatch.common.steps import Steps, finish
+from tjwatch.service.commit_messages import CommitMessages
 from tjwatch.service.notify import notify
 from tjwatch.service.session import Session
 from tjwatch.service.state import AgentState
@@ -18,13 +19,17 @@ log = logging.getLogger(__name__)
 
 _POLL_S = 0.25
 _RETRY_S = 1.0
+_SLICE_S = 0.004
 _CLOCK_STEP_S = 30.0
 _GRACE_S = 3.0
 """After starting or connecting, a backlog gets this long to show that nothing is amiss."""
 
 
 class Committer:
-    """Commits run on the loop's own thread, so none can ever see half of a message."""
+    """Commits run on the loop's own thread, so none can ever see half of a message.
+
+    A long one lets other tasks run between its steps, so that the status page still answers.
+    """
 
     def __init__(
         self,
@@ -39,11 +44,12 @@ class Committer:
             health,
             committed,
         )
-        self._commit_log = CommitLog(state.monitor.tally, state.health.rejected_messages)
+        self._messages = CommitMessages(state.monitor.tally, state.health.rejected_messages)
         self._started = time.monotonic()
         self._clock_offset = time.time() - self._started
         self._acknowledge: Callable[[], None] = lambda: None
         self._woken = asyncio.Event()
+        self._under_way: Steps[None] | None = None
         self._durations: deque[float] = deque(maxlen=8)
         self._sleeps_until = self._commit_at = self._report_at = self._started
 
@@ -62,7 +68,7 @@ class Committer:
                 answered = self._state.serve_request(time.time())
             asked = self._session.report_wanted or answered
             if asked or now >= min(self._due(), self._report_at):
-                self._commit_and_schedule(now, asked)
+                await self._commit_and_schedule(now, asked)
             if now >= fed_at + _POLL_S:  # A hung disk or a stuck loop never gets here.
                 fed_at = now
                 notify("WATCHDOG=1")
@@ -73,6 +79,25 @@ class Committer:
                     await self._woken.wait()
 
     def commit(self, *, report: bool) -> None:
+        """Commit now, without letting other tasks run."""
+        self.finish_commit()
+        finish(self._steps(report))
+
+    def finish_commit(self) -> None:
+        if self._under_way is not None:
+            finish(self._under_way)
+
+    async def _commit_in_slices(self, report: bool) -> None:
+        self._under_way = self._steps(report)
+        connection = self._session.connection
+        with nullcontext(connection):
+            rest_at = time.monotonic() + _SLICE_S
+            for _ in self._under_way:
+                if time.monotonic() > rest_at:
+                    await asyncio.sleep(0)
+                    rest_at = time.monotonic() + _SLICE_S
+
+    def _steps(self, report: bool) -> Steps[None]:
         state, session = self._state, self._session
         session.report_wanted = False
         self._follow_clock()
@@ -80,14 +105,14 @@ class Committer:
             was_behind = state.is_behind
             if not was_behind:
                 self._acknowledge = self._acknowledger()
-            batch = state.commit(
+            batch = yield from state.commit_in_steps(
                 time.time(), report=report, muted=self._muted(), health=self._health
             )
             self._committed(batch)
             if batch is None:
                 return
             self._acknowledge()
-            self._commit_log.write(batch)
+            self._messages.write(batch)
             if not was_behind:
                 session.pacer.acknowledged(time.monotonic())
                 return
@@ -105,11 +130,11 @@ class Committer:
             return self._commit_at
         return min(self._commit_at, self._session.pacer.deadline)
 
-    def _commit_and_schedule(self, now: float, report_is_asked: bool) -> None:
+    async def _commit_and_schedule(self, now: float, report_is_asked: bool) -> None:
         agent = self._state.monitor.config.agent
         # A report that is nearly due shares this commit, rather than needing its own.
         nearly = now + min(agent.commit_interval, agent.report_interval) / 2
-        self.commit(report=report_is_asked or nearly >= self._report_at)
+        await self._commit_in_slices(report_is_asked or nearly >= self._report_at)
         if nearly >= self._report_at:
             self._report_at = max(self._report_at + agent.report_interval, nearly)
         self._report_at = min(self._report_at, nearly + agent.report_interval)  # after a reload
@@ -125,6 +150,8 @@ class Committer:
 
     def _muted(self) -> list[str]:
         now, since = time.monotonic(), self._session.listening_since
+        if not self._state.monitor.config.needs_broker:
+            since = self._started
         hears = since is not None and now - since > _GRACE_S and self._state.problem is None
         muted = [] if hears else ["silent_s"]
         return (

@@ -7,6 +7,7 @@ from typing import Any
 from tjwatch import __version__
 from tjwatch.common.records import Report
 from tjwatch.monitor.drops import DropCounts, RecentShare, rejected
+from tjwatch_models.compiler import kernel_in_use
 from tjwatch_models.units import DAY
 
 _SESSION_LOST_S = DAY
@@ -47,6 +48,7 @@ class Health:
             "status": "up",
             "agent": agent,
             "version": __version__,
+            "kernel": kernel_in_use(),
             "time": now,
             "uptime_s": uptime_s,
             "devices": devices,

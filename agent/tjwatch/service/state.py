@@ -12,11 +12,13 @@ from tjwatch.common.errors import InputError, StorageError
 from tjwatch.common.formatting import printable
 from tjwatch.common.frame import Decoded, Rejection
 from tjwatch.common.records import AGENT, Batch, Report, event
+from tjwatch.common.steps import Steps, finish
 from tjwatch.config import Config
 from tjwatch.monitor import Monitor
 from tjwatch.service.changes import ChangeCollector
 from tjwatch.service.health import Health
 from tjwatch.service.operations import Operations
+from tjwatch.service.recovery.lookups import Lookups
 from tjwatch.store import StateReader, Store, backups, lock, opening, requests, schema
 
 log = logging.getLogger(__name__)
@@ -31,9 +33,7 @@ class AgentState:
         self.problem: str | None = None
         """Why the state cannot be written, if it cannot."""
         self._next, self._unwritten = Batch(), False
-        self.withheld: set[str] = set()
-        """Devices and converters whose retained report must not be overwritten yet."""
-        self._rebuilding = False
+        self._rebuilding = self._is_committing = False
         self._reviewed_at = time.time()
         self._saved_health: dict[str, Any] = {}
         try:
@@ -54,11 +54,18 @@ class AgentState:
         if restored:
             self.monitor.doubt_silence()
             self._note_restored(f"{restored}. Wear since that backup is missing")
+        elif self.store.reader.recent.has_lost_commits:
+            self.monitor.doubt_silence()
+            self._note_restored(
+                "the state's commit log was damaged, and has been read up to the damage. "
+                "The wear of at most the last 720 commits is missing"
+            )
 
     def _load(self, config: Config, stored: StateReader) -> None:
         self.monitor = Monitor(config)
         self.alerts = AlertBoard(config.agent.name, config.alert_rules())
         self.changes = ChangeCollector(self.monitor, self.alerts)
+        self.lookups = Lookups(self.monitor, self.changes.unsettled, stored)
         for name, parts in stored.devices():
             self.changes.restore(name, parts)
         if saved := stored.part("alerts").get(AGENT):
@@ -73,7 +80,15 @@ class AgentState:
 
     def accept(self, decoded: Decoded, now: float) -> Rejection | None:
         """Count what an input decoded. Returns why not, if it was not."""
+        if decoded.device in self.lookups.open or decoded.device not in self.monitor.devices:
+            return self.lookups.accept(decoded, now)
         return self.monitor.accept(decoded, now)
+
+    @property
+    def withheld(self) -> set[str]:
+        """Devices and converters whose retained report must not be overwritten yet."""
+        devices = self.lookups.waiting_for("mqtt")
+        return {*devices, *(name.rpartition("/")[0] for name in devices)}
 
     def note(self, kind: str, message: str) -> None:
         """Record an event of the agent's own with the next commit."""
@@ -84,9 +99,14 @@ class AgentState:
         parts = (self.monitor, self.changes, self.alerts, self.store.reader)
         return Operations(*parts, self._next, now).perform(request)
 
+    @property
+    def can_edit(self) -> bool:
+        """An edit reads the store, so it waits until the one before it is stored."""
+        return not (self._unwritten or self._next.answers or self._next.restarted)
+
     def serve_request(self, now: float) -> bool:
         """Take up one request from the command line. True if there is an answer to commit."""
-        if self._unwritten or self._next.answers:
+        if not self.can_edit:
             return False
         try:
             for row, asked_at, request in self.store.requests()[:1]:
@@ -99,7 +119,7 @@ class AgentState:
 
     @property
     def is_behind(self) -> bool:
-        """Whether the next commit only retries an earlier batch, and takes in nothing new."""
+        """Whether a batch is being written, or waits for a retry that takes in nothing new."""
         return self._unwritten
 
     def commit(
@@ -111,43 +131,66 @@ class AgentState:
         health: Callable[[], Report] | None = None,
     ) -> Batch | None:
         """The batch that is now on disk, or None if it could not be written and is kept."""
-        batch, is_retry = self._next, self._unwritten
-        if not is_retry:
-            review = report or abs(now - self._reviewed_at) >= _REVIEW_S
-            self.changes.collect(batch, now, report=report, review=review, muted=muted)
-            self._reviewed_at = now if review else self._reviewed_at
-            if review and health is not None:
-                condition = health()
-                if self.alerts.evaluate(AGENT, condition, now, muted) or report:
-                    batch.health = condition
-            self.alerts.collect(batch)
-            batch.events, self._notes = batch.events + self._notes, []
-            self.health.withdrawn += batch.withdrawn
-            if (saved := self.health.save()) != self._saved_health:
-                batch.put(AGENT, {"agent": saved})
-                self._saved_health = saved
-            self._unwritten = True
+        return finish(self.commit_in_steps(now, report=report, muted=muted, health=health))
+
+    def commit_in_steps(
+        self,
+        now: float,
+        *,
+        report: bool,
+        muted: Collection[str],
+        health: Callable[[], Report] | None,
+    ) -> Steps[Batch | None]:
+        batch, self._is_committing = self._next, True
         try:
+            if not self._unwritten:
+                self._unwritten = True
+                yield from self._collect(batch, now, report, muted, health)
             if batch != Batch() or self.problem:
-                self.store.write(batch, now)
+                yield from self.store.write_in_steps(batch, now)
                 self.health.commits += 1
         except schema.STORAGE_ERRORS as error:
-            if not is_retry:
-                self.changes.journal.keep_for_retry(batch)
+            self._is_committing = False
             self.storage_failed(error)
             return None
         if self.problem is not None:
             log.warning("the state can be written again; acknowledging resumes")
-        self._next, self._unwritten, self._rebuilding, self.problem = Batch(), False, False, None
+        self._next, self.problem = Batch(), None
+        self._unwritten = self._rebuilding = self._is_committing = False
         return batch
+
+    def _collect(
+        self,
+        batch: Batch,
+        now: float,
+        report: bool,
+        muted: Collection[str],
+        health: Callable[[], Report] | None,
+    ) -> Steps[None]:
+        review = report or abs(now - self._reviewed_at) >= _REVIEW_S
+        yield from self.changes.collect(batch, now, report=report, review=review, muted=muted)
+        self._reviewed_at = now if review else self._reviewed_at
+        if review and health is not None:
+            condition = health()
+            if self.alerts.evaluate(AGENT, condition, now, muted) or report:
+                batch.health = condition
+        self.alerts.collect(batch)
+        self.lookups.collect(batch)
+        batch.events, self._notes = batch.events + self._notes, []
+        self.health.withdrawn += batch.withdrawn
+        if (saved := self.health.save()) != self._saved_health:
+            batch.put(AGENT, {"agent": saved})
+            self._saved_health = saved
 
     def save_deliveries(self) -> None:
         try:
-            self.store.write(Batch(), time.time())
+            self.store.save_deliveries(time.time())
         except schema.STORAGE_ERRORS as error:
             self.storage_failed(error)
 
     def storage_failed(self, error: Exception) -> None:
+        if self._is_committing:  # Another task met it between steps, and will meet it again.
+            return
         if schema.is_damage(error) and not self._rebuilding:
             try:
                 self._rebuild(str(error))
@@ -166,17 +209,19 @@ class AgentState:
 
     def _rebuild(self, fault: str) -> None:
         """All wear is in memory, so damage found while running costs only history and outbox."""
-        self.store.close()
+        self.store.abandon()
         try:
             _, story = opening.restore_state(self.state_dir, _read_everything, fault)
         except InputError:
             kept = backups.set_aside(self.state_dir)
             schema.create(self.state_dir / schema.STATE_FILE)
             story = f"the state file was damaged ({fault}), and is kept as {kept}"
+        self.store.forget_recent()
         old = self._next
         self._next = Batch(old.restarted, old.closed, alerts=old.alerts, events=old.events)
         self._unwritten, self._rebuilding, self._saved_health = False, True, {}
         self.changes.forget_what_is_saved()
+        self.lookups.forget_what_is_saved()
         self._note_restored(f"{story}. All wear is written again from memory")
 
     def _note_restored(self, message: str) -> None:

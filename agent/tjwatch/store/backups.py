@@ -6,7 +6,10 @@ import time
 from contextlib import closing
 from pathlib import Path
 
+from tjwatch.common.steps import finish
 from tjwatch.store import schema
+from tjwatch.store.log import LogReader
+from tjwatch.store.recent import Recent
 
 _FOLDER = "backups"
 
@@ -23,6 +26,7 @@ def make(state_dir: Path, keep: int) -> None:
     draft = folder / "state.new"
     try:
         draft.unlink(missing_ok=True)
+        log = LogReader(state_dir / schema.STATE_FILE)
         with (
             closing(schema.connect(state_dir / schema.STATE_FILE, "mode=ro")) as state,
             closing(sqlite3.connect(draft)) as copy,
@@ -30,6 +34,10 @@ def make(state_dir: Path, keep: int) -> None:
             copy.execute("PRAGMA journal_mode = OFF")
             state.backup(copy)
             copy.execute("PRAGMA journal_mode = DELETE")
+            schema.migrate(copy)
+            recent = Recent.read(log, copy)
+            with copy:
+                recent.write(copy, finish(recent.compress()))
             schema.verify(copy)
         earlier = newest_first(state_dir)
         number = int(earlier[0].stem.removeprefix("state-")) + 1 if earlier else 1
@@ -41,13 +49,13 @@ def make(state_dir: Path, keep: int) -> None:
 
 
 def set_aside(state_dir: Path) -> Path | None:
-    """Rename the state file and its log, for whoever wants to examine them."""
+    """Rename the state file and its logs, for whoever wants to examine them."""
     state = state_dir / schema.STATE_FILE
     stamp = time.strftime("%Y%m%dT%H%M%S", time.gmtime())
     count = len(list(state_dir.glob("broken-*.db")))
     kept = state_dir / f"broken-{stamp}-{count + 1}.db"
     Path(f"{state}-shm").unlink(missing_ok=True)
-    for suffix in ("-wal", ""):
+    for suffix in ("-wal", "-log", ""):
         if Path(f"{state}{suffix}").exists():
             Path(f"{state}{suffix}").rename(f"{kept}{suffix}")
     return kept if kept.exists() else None

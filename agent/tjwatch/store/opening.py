@@ -17,6 +17,7 @@ T = TypeVar("T")
 
 def load_state(state_dir: Path, load: Callable[[StateReader], T]) -> tuple[T, str | None]:
     """What `load` makes of the state file, or of a backup. In that case also what happened."""
+    schema.check_sqlite()
     path = state_dir / schema.STATE_FILE
     if not path.exists() and not backups.newest_first(state_dir):
         schema.create(path)

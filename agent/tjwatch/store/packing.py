@@ -1,6 +1,7 @@
 """Stored values: one letter for the type, then a zlib stream, whose checksum catches bit rot."""
 
 import zlib
+from contextlib import suppress
 from typing import Any
 
 import orjson
@@ -25,23 +26,63 @@ _DICTIONARY = (
     b',"last_time":,"last_tj":,"usual_interval":,"settled_at":-1e300,"in_doubt":0.0,"newest":['
     b'],"arrival":,"case_until_s":0.0}'
 )
-_JSON, _BYTES = b"j", b"b"
+_JSON, _BYTES, _LIST = b"j", b"b", b"l"
+
+
+def encode(value: Any) -> bytes:
+    """A value with the letter of its type, not yet compressed."""
+    return _BYTES + value if isinstance(value, bytes) else _JSON + orjson.dumps(value)
+
+
+def encode_list(items: bytes) -> bytes:
+    """A list of byte strings, from the results of `list_item` joined."""
+    return _LIST + items
+
+
+def list_item(item: bytes) -> bytes:
+    return len(item).to_bytes(4, "little") + item
+
+
+def decode(encoded: bytes) -> Any:
+    kind, content = encoded[:1], encoded[1:]
+    if kind == _BYTES:
+        return content
+    if kind == _JSON:
+        with suppress(ValueError):
+            return orjson.loads(content)
+    if kind != _LIST:
+        raise DamagedState("a stored value is not of its type")
+    items, start = [], 4
+    while start <= len(content):
+        end = start + int.from_bytes(content[start - 4 : start], "little")
+        items.append(content[start:end])
+        start = end + 4
+    return items
+
+
+def compress(encoded: bytes) -> bytes:
+    kind, content = encoded[:1], encoded[1:]
+    if kind != _JSON:  # Floats do not shrink.
+        return kind + zlib.compress(content, level=0)
+    # A small window and hash table, because setting them up is most of the cost.
+    compressor = zlib.compressobj(3, wbits=12, memLevel=4, zdict=_DICTIONARY)
+    return kind + compressor.compress(content) + compressor.flush()
 
 
 def pack(value: Any) -> bytes:
-    if isinstance(value, bytes):
-        return _BYTES + zlib.compress(value, level=0)
-    # A small window and hash table, because setting them up is most of the cost.
-    compressor = zlib.compressobj(6, wbits=12, memLevel=4, zdict=_DICTIONARY)
-    return _JSON + compressor.compress(orjson.dumps(value)) + compressor.flush()
+    return compress(encode(value))
 
 
-def unpack(stored: bytes) -> Any:
+def decompress(stored: bytes) -> bytes:
     try:
         decompressor = zlib.decompressobj(zdict=_DICTIONARY)
         content = decompressor.decompress(stored[1:])
-        if not decompressor.eof or stored[:1] not in (_JSON, _BYTES):
-            raise DamagedState("a stored value is cut short")
-        return content if stored[:1] == _BYTES else orjson.loads(content)
-    except (zlib.error, TypeError, ValueError) as error:
+    except (zlib.error, TypeError) as error:
         raise DamagedState(f"a stored value cannot be read ({error})") from None
+    if not decompressor.eof:
+        raise DamagedState("a stored value is cut short")
+    return stored[:1] + content
+
+
+def unpack(stored: bytes) -> Any:
+    return decode(decompress(stored))

@@ -2,21 +2,28 @@
 
 import os
 import sqlite3
-from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
 from pathlib import Path
 from typing import Any
 
+from tjwatch.common import history
 from tjwatch.common.errors import InputError
 from tjwatch.common.records import Alert, Event, HistoryPoint, Parts, Report
 from tjwatch.store import schema
-from tjwatch.store.packing import unpack
+from tjwatch.store.log import LogReader
+from tjwatch.store.packing import decode, unpack
+from tjwatch.store.recent import Recent
 
 
 class StateReader:
-    def __init__(self, db: sqlite3.Connection) -> None:
+    def __init__(self, db: sqlite3.Connection, recent: Recent | None = None) -> None:
+        """Without `recent`, the commits since the last checkpoint are read from the log."""
         self._db = db
+        if recent is None:
+            path = db.execute("PRAGMA database_list").fetchone()[2]
+            recent = Recent.read(LogReader(Path(path)), db)
+        self.recent = recent
 
     @classmethod
     @contextmanager
@@ -57,7 +64,8 @@ class StateReader:
             f"SELECT {', '.join(HistoryPoint._fields)} FROM history WHERE device = ? ORDER BY 1",
             (device,),
         )
-        return [HistoryPoint(*row) for row in rows]
+        points = [HistoryPoint(*row) for row in rows] + self.recent.history.get(device, [])
+        return history.thinned(points)
 
     def events(self, limit: int, device: str | None = None) -> list[Event]:
         """The newest `limit`, oldest first."""
@@ -69,34 +77,48 @@ class StateReader:
         keys = ("time", "event", "device", "message")
         return [dict(zip(keys, row, strict=True)) for row in reversed(rows)]
 
-    def closed_records(self) -> list[dict[str, Any]]:
-        return [unpack(value) for (value,) in self._db.execute("SELECT value FROM closed")]
+    def closed_records(self, device: str | None = None) -> list[dict[str, Any]]:
+        """Oldest first."""
+        condition = "? IS NULL" if device is None else "device = ?"
+        query = f"SELECT value FROM closed WHERE {condition} ORDER BY id"
+        return [unpack(value) for (value,) in self._db.execute(query, (device,))]
+
+    def closed_devices(self) -> list[str]:
+        return [device for (device,) in self._db.execute("SELECT DISTINCT device FROM closed")]
 
     def part(self, name: str) -> dict[str, Any]:
         """One part of every subject that has it."""
-        rows = self._db.execute(
-            "SELECT subject, value FROM part WHERE name = ? ORDER BY subject", (name,)
-        )
-        return {subject: unpack(value) for subject, value in rows}
+        newer = self.recent.parts.get(name, {})
+        rows = self._db.execute("SELECT subject, value FROM part WHERE name = ?", (name,))
+        values = {subject: unpack(value) for subject, value in rows if subject not in newer}
+        values |= {subject: decode(value) for subject, value in newer.items() if value}
+        return dict(sorted(values.items()))
 
     def devices(self) -> Iterator[tuple[str, Parts]]:
-        """One at a time. A cells part is a list: the whole histogram, then the changes since."""
-        part_ids: dict[str, dict[str, int]] = defaultdict(dict)
-        for row, name, subject in self._db.execute("SELECT id, name, subject FROM part"):
-            part_ids[subject][name] = row
-        cell_ids: dict[str, dict[str, list[int]]] = defaultdict(dict)
-        query = "SELECT id, name, subject, whole FROM journal ORDER BY id"
-        for row, name, subject, whole in self._db.execute(query):
-            if whole:
-                cell_ids[subject][name] = [row]
-            elif name in cell_ids[subject]:
-                cell_ids[subject][name].append(row)
-        for device in sorted(subject for subject in part_ids if subject.count("/") == 2):
-            parts = {name: self._value("part", row) for name, row in part_ids[device].items()}
-            for name, rows in cell_ids[device].items():
-                parts[name] = [self._value("journal", row) for row in rows]
-            yield device, parts
+        """One at a time, as `device` gives them."""
+        subjects = {subject for (subject,) in self._db.execute("SELECT subject FROM part")}
+        for subject in sorted(subjects.union(*self.recent.parts.values())):
+            if subject.count("/") == 2 and (parts := self.device(subject)):
+                yield subject, parts
 
-    def _value(self, table: str, row: int) -> Any:
-        query = f"SELECT value FROM {table} WHERE id = ?"
-        return unpack(self._db.execute(query, (row,)).fetchone()[0])
+    def device(self, name: str) -> Parts:
+        """Empty if there is none. A cells part is a list: the whole histogram, then changes."""
+        query = "SELECT name, value FROM part WHERE subject = ?"
+        parts = {part: unpack(value) for part, value in self._db.execute(query, (name,))}
+        for part, values in self.recent.parts.items():
+            if value := values.get(name):
+                parts[part] = decode(value)
+            elif value is not None:
+                parts.pop(part, None)
+        if not parts:
+            return {}
+        query = "SELECT name, whole, value FROM journal WHERE subject = ? ORDER BY id"
+        for part, whole, value in self._db.execute(query, (name,)):
+            content = unpack(value)  # Format 1 has one record in a row.
+            records = [content] if isinstance(content, bytes) else content
+            if whole or part in parts:
+                parts[part] = records if whole else parts[part] + records
+        for part, values in self.recent.cells.items():
+            if name in values:
+                parts[part] = self.recent.cells_after(part, name, parts.get(part, []))
+        return parts

@@ -9,14 +9,16 @@ from tjwatch import __version__
 from tjwatch.common.errors import InputError
 
 STATE_FILE = "state.db"
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
+_OLDEST_SQLITE = (3, 25)  # for window functions
 _APPLICATION_ID = int.from_bytes(b"TJWS")
 
-# A commit rewrites every page that it touches, so small pages spare the flash.
+# A new file starts in format 1 and is migrated, so that there is only one way to each format.
+# A checkpoint rewrites every page that it touches, so small pages spare the flash.
 _SCHEMA = f"""
 PRAGMA page_size = 1024;
 PRAGMA application_id = {_APPLICATION_ID};
-PRAGMA user_version = {FORMAT_VERSION};
+PRAGMA user_version = 1;
 CREATE TABLE part (
     id INTEGER PRIMARY KEY, name TEXT NOT NULL, subject TEXT NOT NULL, value BLOB NOT NULL,
     UNIQUE (name, subject)
@@ -44,6 +46,22 @@ CREATE TABLE request (
 );
 """
 
+# Format 1 left the journal rows that a whole histogram had replaced for a later sweep.
+_TO_FORMAT_2 = """
+BEGIN IMMEDIATE;
+DELETE FROM journal WHERE id IN (
+    SELECT id FROM (
+        SELECT id, max(id * whole) OVER (PARTITION BY name, subject) AS basis FROM journal
+    ) WHERE id < basis
+);
+CREATE INDEX journal_by_subject ON journal (subject, name);
+CREATE INDEX part_by_subject ON part (subject);
+CREATE INDEX closed_by_device ON closed (device);
+CREATE TABLE checkpoint (id INTEGER PRIMARY KEY, name BLOB NOT NULL);
+PRAGMA user_version = 2;
+COMMIT;
+"""
+
 
 class DamagedState(Exception):
     """The file is not, or no longer, a whole state file."""
@@ -66,16 +84,30 @@ def create(path: Path) -> None:
         leftover.unlink()
     with closing(sqlite3.connect(draft)) as db:
         db.executescript(_SCHEMA)
+        migrate(db)
     put_in_place(draft, path)
 
 
+def migrate(db: sqlite3.Connection) -> None:
+    if db.execute("PRAGMA user_version").fetchone()[0] == 1:
+        db.executescript(_TO_FORMAT_2)
+
+
+def check_sqlite() -> None:
+    if sqlite3.sqlite_version_info < _OLDEST_SQLITE:
+        raise InputError(
+            f"this Python has SQLite {sqlite3.sqlite_version}, and the state needs "
+            f"{'.'.join(map(str, _OLDEST_SQLITE))} or later"
+        )
+
+
 def put_in_place(draft: Path, path: Path) -> None:
-    _sync(draft)
+    sync(draft)
     draft.replace(path)
-    _sync(path.parent)
+    sync(path.parent)
 
 
-def _sync(path: Path) -> None:
+def sync(path: Path) -> None:
     descriptor = os.open(path, os.O_RDONLY)
     try:
         os.fsync(descriptor)
@@ -113,6 +145,7 @@ def connect_to_write(path: Path) -> sqlite3.Connection:
         db.execute("PRAGMA secure_delete = OFF")
         db.execute("PRAGMA wal_autocheckpoint = 4000")
         db.execute(f"PRAGMA journal_size_limit = {8 * 2**20}")
+        migrate(db)
     except BaseException:
         db.close()
         raise

@@ -1,34 +1,31 @@
-"""Writes batches to the state file, each in one transaction."""
+"""Writes batches, each whole or not at all: most to the commit log, and some as a checkpoint."""
 
 import sqlite3
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from tjwatch.common import history
-from tjwatch.common.records import AGENT, Batch, HistoryPoint
+from tjwatch.common.records import AGENT, Batch, closed_entry
+from tjwatch.common.steps import Steps, finish
 from tjwatch.store import outbox, schema
-from tjwatch.store.packing import pack, unpack
+from tjwatch.store.log import Changes, LogReader, LogWriter
+from tjwatch.store.outbox import Encoded
+from tjwatch.store.packing import compress, encode, pack, unpack
 from tjwatch.store.reader import StateReader
+from tjwatch.store.recent import DELETED, Recent, changes_in
 
 MAX_EVENTS = 10_000
 
-# Parts that change together get neighbouring ids, and so share pages.
-_SHELF = 2**40
-_SHELVES = {"progress": 1, "counter": 1, "report": 2, "converter_report": 2, "health": 2}
-_PUT = f"""
-INSERT INTO part VALUES (
-    (SELECT coalesce(max(id), ?1) + 1 FROM part WHERE id BETWEEN ?1 AND ?1 + {_SHELF - 1}),
-    ?2, ?3, ?4
-) ON CONFLICT (name, subject) DO UPDATE SET value = excluded.value"""
+# Every reader goes through the whole log, and what it holds stays in memory until a checkpoint.
+_MAX_RECORDS = 720
+_MAX_RAW_BYTES, _MAX_VERSIONS = 16 * 2**20, 12
+_MAX_CELL_BYTES = 16 * 2**20
 
-# What a sweep had replaced when a restart cut it short.
-_PRUNE = """
-DELETE FROM journal WHERE id IN (
-    SELECT id FROM (
-        SELECT id, max(id * whole) OVER (PARTITION BY name, subject) AS basis FROM journal
-    ) WHERE id < basis
-)"""
+_REPORT_PARTS = {
+    "report": outbox.REPORT,
+    "converter_report": outbox.CONVERTER,
+    "health": outbox.HEALTH,
+}
 
 
 class Store:
@@ -38,13 +35,16 @@ class Store:
         self._path = state_dir / schema.STATE_FILE
         self._connection: sqlite3.Connection | None = None
         self._inode = 0
-        self._is_pruned = False
+        self._log: LogWriter | None = None
+        """None when the next write must be a checkpoint."""
         self.outbox = outbox.Outbox(self._db)
-        self._db()
+        self._recent = Recent.read(LogReader(self._path), self._db())
+        # Reports wait in memory only until the next commit, so no older one can be undelivered.
+        self._unqueued, self._recent.last = _report_entries(self._recent.last), {}
 
     @property
     def reader(self) -> StateReader:
-        return StateReader(self._db())
+        return StateReader(self._db(), self._recent)
 
     def requests(self) -> list[tuple[int, float, dict[str, Any]]]:
         rows = self._db().execute("SELECT id, time, value FROM request WHERE answer IS NULL")
@@ -52,26 +52,100 @@ class Store:
 
     def write(self, batch: Batch, now: float) -> None:
         """All of it is on disk on return, and none of it after an exception."""
+        finish(self.write_in_steps(batch, now))
+
+    def write_in_steps(self, batch: Batch, now: float) -> Steps[None]:
+        """Between steps the store may be read, and deliveries may be noted and saved."""
+        changes = changes_in(batch) | _reports_in(batch)
+        yield
         try:
-            db = self._db()
+            self._db()
             # SQLite would go on writing to a deleted file, and all of it would vanish at exit.
             if not self._path.exists() or self._path.stat().st_ino != self._inode:
                 raise schema.DamagedState("it was deleted or replaced under the running agent")
-            db.execute("BEGIN IMMEDIATE")
-            self._write_records(db, batch)
-            self._write_parts(db, batch, now)
-            if not self._is_pruned:
-                db.execute(_PRUNE)
-            _write_journal(db, batch)
-            for device, point in batch.history:
-                _add_history(db, device, point)
-            db.execute("COMMIT")
-            self._is_pruned = True
+            if (log := self._log) is not None and self._can_log(log, batch):
+                log.append((yield from log.compress(changes)))
+                self._recent.add(changes)
+                self.outbox.queue(_report_entries(changes), now)
+            else:
+                yield from self._checkpoint(batch, changes, now)
         except BaseException:
-            self.close()  # Rolls back. A new connection also notices a disk that is writable again.
+            self.abandon()
+            raise
+
+    def save_deliveries(self, now: float) -> None:
+        """Delete from the outbox what was delivered, and store what is still waiting."""
+        try:
+            (db := self._db()).execute("BEGIN IMMEDIATE")
+            self.outbox.write([], now)
+            db.execute("COMMIT")
+        except BaseException:
+            self._disconnect()
             raise
 
     def close(self) -> None:
+        """If the disk allows, the state file alone then holds everything."""
+        if self._log is not None and self._log.records:
+            with suppress(*schema.STORAGE_ERRORS):
+                self._close_log()
+                self.write(Batch(), 0.0)
+        self.abandon()
+
+    def abandon(self) -> None:
+        """Close the files without a checkpoint. The next write opens them again."""
+        self._close_log()
+        self._disconnect()
+
+    def forget_recent(self) -> None:
+        """The state file has been replaced, so the recent commits do not build on it."""
+        self._recent = Recent()
+
+    def _can_log(self, log: LogWriter, batch: Batch) -> bool:
+        """The log holds only what changes all the time, and only reports that go out at once."""
+        rare = (batch.restarted, batch.closed, batch.alerts, batch.events, batch.answers)
+        is_long = log.records >= _MAX_RECORDS or (
+            log.raw_bytes > _MAX_RAW_BYTES
+            and log.raw_bytes > _MAX_VERSIONS * self._recent.part_bytes
+        )
+        cell_bytes = self._recent.cell_bytes + sum(len(row.cells) for row in batch.journal)
+        return (
+            not (any(rare) or is_long or cell_bytes > _MAX_CELL_BYTES)
+            and self.outbox.has_delivered_reports
+            and log.is_in_place
+        )
+
+    def _checkpoint(self, batch: Batch, changes: Changes, now: float) -> Steps[None]:
+        everything = self._recent.without(batch.restarted)
+        everything.add(changes)
+        rows = yield from everything.compress()
+        entries = [(outbox.ALERT, f"{a['device']}/{a['name']}", pack(a)) for a in batch.alerts]
+        entries += [(outbox.EVENT, each["device"] or AGENT, pack(each)) for each in batch.events]
+        for closed in map(closed_entry, batch.closed):
+            entries.append(
+                (outbox.CLOSED, f"{closed['device']}/{closed['closed_at']}", pack(closed))
+            )
+        taken = {kind for kinds in self.outbox.routes.values() for kind in kinds}
+        for kind, subject, body in (*self._unqueued, *_report_entries(changes)):
+            if kind in taken:
+                entries.append((kind, subject, compress(body)))
+                yield
+        (db := self._db()).execute("BEGIN IMMEDIATE")
+        self._write_records(db, batch)
+        checkpoint = everything.write(db, rows)
+        self.outbox.write(entries, now)
+        db.execute("COMMIT")
+        self._recent, self._unqueued = Recent(), []
+        self._close_log()
+        with suppress(OSError):  # The batch is safe, and without a log each write is a checkpoint.
+            self._log = LogWriter(self._path, checkpoint)
+
+    def _close_log(self) -> None:
+        log, self._log = self._log, None
+        if log is not None:
+            log.close()
+
+    def _disconnect(self) -> None:
+        """Rolls back. A new connection also notices a disk that is writable again."""
         if self._connection is not None:
             with suppress(sqlite3.Error):
                 self._connection.close()
@@ -84,7 +158,7 @@ class Store:
                 self._inode = self._path.stat().st_ino
                 self.outbox.recount()
             except BaseException as error:
-                self.close()
+                self._disconnect()
                 if isinstance(error, FileNotFoundError):
                     raise schema.DamagedState("it is missing") from None
                 raise
@@ -95,6 +169,7 @@ class Store:
             db.execute("INSERT INTO closed VALUES (NULL, ?, ?)", (record["device"], pack(record)))
         for device in batch.restarted:
             db.execute("DELETE FROM part WHERE subject = ?", (device,))
+            db.execute("DELETE FROM journal WHERE subject = ?", (device,))
             db.execute("DELETE FROM history WHERE device = ?", (device,))
         if batch.events:
             db.executemany(
@@ -104,52 +179,23 @@ class Store:
         for request, answer in batch.answers:
             db.execute("UPDATE request SET answer = ? WHERE id = ?", (pack(answer), request))
 
-    def _write_parts(self, db: sqlite3.Connection, batch: Batch, now: float) -> None:
-        rows: list[tuple[str, str, bytes]] = []
-        for subject, parts in batch.parts.items():
-            for name, value in parts.items():
-                if value is None:
-                    db.execute("DELETE FROM part WHERE name = ? AND subject = ?", (name, subject))
-                else:
-                    rows.append((name, subject, pack(value)))
-        entries = [
-            (outbox.ALERT, f"{alert['device']}/{alert['name']}", pack(alert))
-            for alert in batch.alerts
-        ] + [(outbox.EVENT, each["device"] or AGENT, pack(each)) for each in batch.events]
-        for part, kind, reports in (
-            ("report", outbox.REPORT, {each["device"]: each for each in batch.reports}),
-            (
-                "converter_report",
-                outbox.CONVERTER,
-                {each["converter"]: each for each in batch.converter_reports},
-            ),
-            ("health", outbox.HEALTH, {AGENT: batch.health} if batch.health else {}),
-        ):
-            for subject, report in reports.items():
-                rows.append((part, subject, packed := pack(report)))
-                entries.append((kind, subject, packed))
-        db.executemany(
-            _PUT, [(_SHELF * _SHELVES.get(row[0].rpartition(".")[2], 0), *row) for row in rows]
-        )
-        if entries or not rows:  # Deletions wait for new entries, which touch the same pages.
-            self.outbox.write(entries, now)
+
+def _reports_in(batch: Batch) -> Changes:
+    changes = {
+        "report": {each["device"]: encode(each) for each in batch.reports},
+        "converter_report": {each["converter"]: encode(each) for each in batch.converter_reports},
+        "health": {AGENT: encode(batch.health)} if batch.health else {},
+    }
+    for subject in batch.withdrawn:
+        if subject.count("/") == 1:
+            changes["converter_report"].setdefault(subject, DELETED)
+    return {name: values for name, values in changes.items() if values}
 
 
-def _write_journal(db: sqlite3.Connection, batch: Batch) -> None:
-    rows = ((row.part, row.device, row.whole, pack(row.cells)) for row in batch.journal)
-    db.executemany("INSERT INTO journal VALUES (NULL, ?, ?, ?, ?)", rows)
-    if (keeps := batch.journal_keeps) is not None:
-        db.execute("DELETE FROM journal WHERE id <= (SELECT max(id) FROM journal) - ?", (keeps,))
-
-
-def _add_history(db: sqlite3.Connection, device: str, point: HistoryPoint) -> None:
-    query = "SELECT max(observed_h) FROM history WHERE device = ?"
-    (newest_h,) = db.execute(query, (device,)).fetchone()
-    db.execute("INSERT OR REPLACE INTO history VALUES (?, ?, ?, ?, ?, ?, ?)", (device, *point))
-    slot = history.slot_h(point.observed_h)
-    if newest_h is not None and slot > history.slot_h(newest_h):
-        db.execute(
-            "DELETE FROM history WHERE device = ?1 AND observed_h NOT IN (SELECT min(observed_h) "
-            "FROM history WHERE device = ?1 GROUP BY CAST(observed_h / ?2 AS INTEGER))",
-            (device, slot),
-        )
+def _report_entries(changes: Changes) -> list[Encoded]:
+    return [
+        (kind, subject, body)
+        for name, kind in _REPORT_PARTS.items()
+        for subject, body in changes.get(name, {}).items()
+        if body != DELETED
+    ]

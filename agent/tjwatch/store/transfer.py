@@ -8,17 +8,18 @@ import orjson
 
 from tjwatch.common.errors import InputError
 from tjwatch.common.records import Parts
+from tjwatch.store.reader import StateReader
 from tjwatch.store.schema import FORMAT_VERSION
 
 _FORMAT = "tjwatch-wear"
 
 
 def encode_parts(parts: Parts) -> dict[str, Any]:
-    """Leaves out the report and the alerts, which are worked out again."""
+    """Leaves out what the next gateway works out again."""
     return {
         name: _encode(name, value)
         for name, value in parts.items()
-        if name not in ("report", "alerts")
+        if name not in ("report", "alerts", "lookup")
     }
 
 
@@ -36,6 +37,20 @@ def _decode(name: str, value: Any) -> Any:
     if name.endswith(".cells"):
         return [base64.b64decode(each) for each in value]
     return base64.b64decode(value) if name.endswith(".counter") else value
+
+
+def record_of(device: str, parts: Parts, stored: StateReader) -> dict[str, Any]:
+    return {
+        "device": device,
+        "report": parts["report"],
+        "parts": encode_parts(parts),
+        "history": [list(point) for point in stored.history(device)],
+    }
+
+
+def summary_of(closed: dict[str, Any]) -> dict[str, Any]:
+    """A closed record without its bulk, which only undoing it needs."""
+    return {key: value for key, value in closed.items() if key not in ("parts", "history")}
 
 
 def write_export(records: list[dict[str, Any]], closed: list[dict[str, Any]]) -> bytes:

@@ -29,7 +29,7 @@ def test_each_sink_goes_on_in_order_from_where_it_was(store, tmp_path):
         store.write(batch(number, alert=number % 2), now=100 + number)
     store.outbox.delivered("slow", store.outbox.peek("slow", 4))
     store.outbox.delivered("quick", store.outbox.peek("quick", 1))
-    store.write(Batch(), now=200)
+    store.save_deliveries(now=200)
     store.close()
     outbox = Store(tmp_path).outbox
     assert numbers(outbox.peek("slow", 99)) == [3, 3, 4, 5, 5]
@@ -61,3 +61,16 @@ def test_thinning_takes_old_reports_and_keeps_alerts_and_each_devices_newest(sto
     assert store.outbox.waiting("slow") == len(entries) == 1999 + 9 - store.outbox.thinned
     store.close()
     assert (tmp_path / schema.STATE_FILE).stat().st_size < 30_000 + 16_000  # and the empty tables
+
+
+def test_held_entries_outlast_a_restart_and_block_nothing(store, tmp_path):
+    for number in range(3):
+        store.write(batch(number, devices="", alert=True), now=100 + number)
+    entries = store.outbox.peek("quick", 2)
+    store.outbox.hold("quick", entries[:1])
+    store.outbox.delivered("quick", entries)
+    store.save_deliveries(now=200)
+    store.close()
+    outbox = Store(tmp_path).outbox
+    assert (outbox.held("quick"), numbers(outbox.peek("quick", 9))) == (entries[:1], [2])
+    assert (outbox.waiting("quick"), outbox.oldest_time("quick")) == (2, 100)

@@ -12,7 +12,7 @@ from tjwatch.store.schema import FORMAT_VERSION
 from tjwatch.store.transfer import read_export
 
 
-@pytest.fixture(params=range(1, FORMAT_VERSION + 1))
+@pytest.fixture(params=range(1, FORMAT_VERSION))
 def folder(request):
     return Path(__file__).with_name(f"format-{request.param}")
 

@@ -26,12 +26,12 @@ def test_a_restart_after_every_commit_changes_nothing(tmp_path, monkeypatch):
     monkeypatch.setattr(journal, "_SPARE_BYTES", 0)
     sections = {"forecast": {"recent_window": "1d"}, "now": T0 + 1e6}
     calm, restarted = Bench(tmp_path / "a", **sections), Bench(tmp_path / "b", **sections)
-    sweeps = 0
+    wholes = 0
     for index in range(20):
         calm.send(rich_frame(index)).commit()
-        sweeps += restarted.send(rich_frame(index)).commit().journal_keeps is not None
+        wholes += restarted.send(rich_frame(index)).commit().journal[0].whole
         restarted.restart()
-    assert 1 < sweeps < 19
+    assert 1 < wholes < 19
     assert restarted.report() == calm.report() | {
         "rejected_share": restarted.report()["rejected_share"]
     }
@@ -41,9 +41,8 @@ def test_a_restart_after_every_commit_changes_nothing(tmp_path, monkeypatch):
 
 
 @pytest.mark.parametrize("restart_every", [3, 11, 1000])
-def test_sweeps_bound_the_journal_and_lose_no_cell(restart_every, tmp_path, monkeypatch):
+def test_the_journal_is_bounded_and_loses_no_cell(restart_every, tmp_path, monkeypatch):
     monkeypatch.setattr(journal, "_SPARE_BYTES", 0)
-    monkeypatch.setattr(journal, "_SWEPT_BYTES_A_COMMIT", 1)
     bench, random = Bench(tmp_path, now=T0 + 1e7), np.random.default_rng(0)
 
     def histograms():
@@ -64,8 +63,9 @@ def test_sweeps_bound_the_journal_and_lose_no_cell(restart_every, tmp_path, monk
             before = histograms()
             bench.restart()
             assert histograms() == before
-    with closing(sqlite3.connect(tmp_path / "state.db")) as db:
-        assert db.execute("SELECT count(*) FROM journal").fetchone()[0] < 70
+    for _, parts in bench.state.store.reader.devices():
+        whole, *changes = parts["power_cycling.cells"]
+        assert sum(map(len, changes[:-1])) <= len(whole)
 
 
 def test_a_write_that_fails_at_its_end_loses_no_cell(tmp_path, monkeypatch):
@@ -75,7 +75,7 @@ def test_a_write_that_fails_at_its_end_loses_no_cell(tmp_path, monkeypatch):
     bench = Bench(tmp_path).send(pulses(100))
     bench.commit()
     with monkeypatch.context() as patch:
-        patch.setattr("tjwatch.store.store._add_history", fail)
+        patch.setattr("tjwatch.store.log.LogWriter.append", fail)
         assert bench.send(pulses(100, T0 + 400, high=90.0)).state.commit(T0, report=True) is None
     bench.send(pulses(100, T0 + 800, high=80.0)).commit()  # The retry, without this frame.
     tracker = bench.restart().monitor.devices[DEVICE].wear.mechanisms[POWER].tracker
@@ -189,7 +189,7 @@ def test_a_newer_format_is_refused_by_name_and_not_restored_over(tmp_path):
     bench.state.back_up()
     bench.state.close()
     with closing(sqlite3.connect(tmp_path / "state.db")) as db:
-        db.execute("PRAGMA user_version = 2")
-    with pytest.raises(InputError, match="format version 2, which is newer"):
+        db.execute("PRAGMA user_version = 3")
+    with pytest.raises(InputError, match="format version 3, which is newer"):
         Bench(tmp_path)
     assert not list(tmp_path.glob("broken-*"))

@@ -14,7 +14,7 @@ _REPEAT_S = 60.0
 _LINES_A_COMMIT = 20
 
 
-class CommitLog:
+class CommitMessages:
     """A flood of bad data costs one line a minute for each reason."""
 
     def __init__(self, samples: DropCounts, messages: DropCounts) -> None:

@@ -1,0 +1,1 @@
+"""Wear outlives the gateway: records are kept on the servers, and looked for there."""

@@ -1,0 +1,132 @@
+"""The commit log: one small record for each commit, so that SQLite is written only seldom.
+
+A record is a header and the commit's changes. It starts on a boundary of 4 kB, so that no write
+touches a page that an earlier commit depends on. Its header names the checkpoint that it builds
+on: a log that is left over from another checkpoint, or from another state file, is ignored.
+"""
+
+import os
+import struct
+import zlib
+from collections.abc import Iterator
+from itertools import accumulate, pairwise
+from pathlib import Path
+
+import orjson
+
+from tjwatch.common.steps import Steps
+from tjwatch.store import schema
+
+Changes = dict[str, dict[str, bytes]]
+"""Encoded values, by the name of the part and then by subject."""
+
+_PAGE = 4096
+_HEADER = struct.Struct("<8sII")  # checkpoint, length of the body, CRC-32 of the body
+_SECTION = struct.Struct("<BI")  # length of the part's name, length of the compressed values
+_WINDOW = 2**15
+_SUBJECTS_A_SECTION = 250
+
+
+def path_beside(state_file: Path) -> Path:
+    return Path(f"{state_file}-log")
+
+
+class LogWriter:
+    def __init__(self, state_file: Path, checkpoint: bytes) -> None:
+        """Empties the log: all that it held must be in `checkpoint`."""
+        self._path, self._checkpoint = path_beside(state_file), checkpoint
+        is_new = not self._path.exists()
+        self._file = os.open(self._path, os.O_WRONLY | os.O_CREAT | os.O_TRUNC, 0o644)
+        self.records = self.raw_bytes = self._end = 0
+        self._previous: dict[str, bytes] = {}
+        if is_new:
+            schema.sync(self._path.parent)
+
+    @property
+    def is_in_place(self) -> bool:
+        return os.fstat(self._file).st_nlink > 0
+
+    def compress(self, changes: Changes) -> Steps[bytes]:
+        """The body of the next record. Yields between sections."""
+        body = []
+        for name, values in changes.items():
+            subjects, label = list(values), name.encode()
+            for start in range(0, len(subjects), _SUBJECTS_A_SECTION):
+                some = subjects[start : start + _SUBJECTS_A_SECTION]
+                contents = [values[subject] for subject in some]
+                index = orjson.dumps([some, list(map(len, contents))])
+                raw = b"".join((index, b"\n", *contents))
+                # Most of a part is as it was in the record before, which primes the compressor.
+                level = 9 if len(raw) <= _WINDOW else 1
+                compressor = zlib.compressobj(level, wbits=-15, zdict=self._previous.get(name, b""))
+                packed = compressor.compress(raw) + compressor.flush()
+                body += [_SECTION.pack(len(label), len(packed)), label, packed]
+                self._previous[name] = raw[-_WINDOW:]
+                self.raw_bytes += len(raw)
+                yield
+        return b"".join(body)
+
+    def append(self, body: bytes) -> None:
+        """On disk on return. After an exception the writer must not be used again."""
+        record = _HEADER.pack(self._checkpoint, len(body), zlib.crc32(body)) + body
+        if os.pwrite(self._file, record, self._end) < len(record):
+            raise OSError("the disk took only a part of the commit")
+        getattr(os, "fdatasync", os.fsync)(self._file)
+        self._end += _whole_pages(len(record))
+        self.records += 1
+
+    def close(self) -> None:
+        os.close(self._file)
+
+
+class LogReader:
+    """Make it before the state file is read. A checkpoint in between then loses nothing."""
+
+    def __init__(self, state_file: Path) -> None:
+        try:
+            self._content = path_beside(state_file).read_bytes()
+        except FileNotFoundError:
+            self._content = b""
+        self.has_lost_commits = False
+        """Whether whole records follow a damaged one. A damaged last one was never a commit."""
+
+    def commits(self, checkpoint: bytes) -> Iterator[Changes]:
+        start = 0
+        previous: dict[str, bytes] = {}
+        while (body := self._body(start, checkpoint)) is not None:
+            yield _decompress(body, previous)
+            start += _whole_pages(_HEADER.size + len(body))
+        later = range(start + _PAGE, len(self._content), _PAGE)
+        self.has_lost_commits = any(self._body(each, checkpoint) is not None for each in later)
+        self._content = b""
+
+    def _body(self, start: int, checkpoint: bytes) -> bytes | None:
+        if start + _HEADER.size > len(self._content):
+            return None
+        basis, length, checksum = _HEADER.unpack_from(self._content, start)
+        if basis != checkpoint:
+            return None
+        body = self._content[start + _HEADER.size : start + _HEADER.size + length]
+        return body if len(body) == length and zlib.crc32(body) == checksum else None
+
+
+def _decompress(body: bytes, previous: dict[str, bytes]) -> Changes:
+    changes: Changes = {}
+    start = 0
+    while start < len(body):
+        name_length, length = _SECTION.unpack_from(body, start)
+        start += _SECTION.size + name_length
+        name = body[start - name_length : start].decode()
+        decompressor = zlib.decompressobj(wbits=-15, zdict=previous.get(name, b""))
+        raw = decompressor.decompress(body[start : start + length])
+        previous[name] = raw[-_WINDOW:]
+        start += length
+        index_end = raw.index(b"\n")
+        subjects, lengths = orjson.loads(raw[:index_end])
+        contents = (raw[a:b] for a, b in pairwise(accumulate(lengths, initial=index_end + 1)))
+        changes.setdefault(name, {}).update(zip(subjects, contents, strict=True))
+    return changes
+
+
+def _whole_pages(size: int) -> int:
+    return -(-size // _PAGE) * _PAGE
