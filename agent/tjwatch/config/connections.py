@@ -12,6 +12,8 @@ from tjwatch.common.errors import InputError
 from tjwatch.config.values import PositiveDuration, Section, TopicFilter, Whole
 from tjwatch_models.units import DAY
 
+LOAD_TOPICS = "tjwatch/+/+/load"
+
 
 def _read_secret(key: str, value: SecretStr | None, file: Path | None) -> str | None:
     """Read when needed, so that `status` works for a user who may not see the secrets."""
@@ -82,8 +84,9 @@ class MqttConfig(_Client):
     port: Whole = Field(1883, ge=1, le=65535)
     protocol: Literal["5", "3.1.1"] = "5"
     client_id: str | None = Field(None, min_length=1)
-    topics: tuple[TopicFilter, ...] = ("tjwatch/+/+/+/tj", "tjwatch/+/+/tj")
+    topics: tuple[TopicFilter, ...] = ("tjwatch/+/+/+/tj", "tjwatch/+/+/tj", LOAD_TOPICS)
     tls: bool = False
+    retain: bool = True
     keepalive: PositiveDuration = Field(60.0, ge=1, le=65535)
     session_expiry: PositiveDuration = Field(365 * DAY, ge=1, lt=2**32)
 
@@ -94,11 +97,11 @@ class MqttConfig(_Client):
 
     @field_validator("topics")
     @classmethod
-    def _only_temperatures(cls, topics: tuple[str, ...]) -> tuple[str, ...]:
+    def _only_own_formats(cls, topics: tuple[str, ...]) -> tuple[str, ...]:
         for topic in topics:
-            if not topic.endswith("/tj") or topic.count("/") not in (3, 4):
+            if (topic.count("/"), topic.rpartition("/")[2]) not in ((4, "tj"), (3, "tj"), (3, "load")):
                 raise ValueError(
-                    f"{topic!r} must be like tjwatch/+/+/+/tj or tjwatch/+/+/tj; "
+                    f"{topic!r} must be like tjwatch/+/+/+/tj, tjwatch/+/+/tj or {LOAD_TOPICS}; "
                     "for other topics, use [[sources]]"
                 )
         return topics
@@ -146,6 +149,10 @@ class InfluxConfig(HttpConfig):
     retention_policy: str | None = None
     org: str | None = None
     bucket: str | None = None
+
+
+class WebhookConfig(HttpConfig):
+    format: Literal["json", "slack", "mattermost", "google-chat", "discord", "teams"] = "json"
 
 
 class AlertmanagerConfig(HttpConfig):

@@ -2,14 +2,22 @@
 
 import io
 import struct
-from collections.abc import Iterable
+from collections.abc import Sequence
+from typing import Any
 
 from paho.mqtt import client as paho
 from paho.mqtt.enums import CallbackAPIVersion
 
 from tjwatch.config import MqttConfig
+from tjwatch.mqtt.grants import Grants
 
-_PUBACK = struct.Struct(">BBH")
+_PUBACK = 0x4002_0000  # its type and its length, before the two bytes of the packet id
+_MOST_IN_FLIGHT = 20  # what brokers take that cannot say, under MQTT 3.1.1
+_PUBLISH_HEADER_BYTES = 10  # at most: type 1, length 4, topic length 2, packet id 2, properties 1
+
+
+class TooLarge(Exception):
+    """The broker would end the connection for this message, so it was not sent."""
 
 
 class Client(paho.Client):
@@ -30,14 +38,37 @@ class Client(paho.Client):
         if config.uses_tls:
             self.tls_set_context(config.tls_context())
         self._handed = io.BytesIO()
+        self.keep_to(Grants.of(config))
+
+    def keep_to(self, grants: Grants) -> None:
+        """paho heeds none of them, and its public setter refuses an open connection."""
+        self.grants = grants
+        self._max_inflight_messages = min(grants.in_flight, _MOST_IN_FLIGHT)
+
+    def publish(
+        self,
+        topic: str,
+        payload: Any = b"",
+        qos: int = 0,
+        retain: bool = False,
+        properties: Any = None,
+    ) -> paho.MQTTMessageInfo:
+        """With the QoS and the retain flag lowered to what the broker allows. Raises `TooLarge`."""
+        grants = self.grants
+        size = _PUBLISH_HEADER_BYTES + len(topic.encode()) + len(payload)
+        if size > grants.packet_bytes:
+            raise TooLarge(f"it is over the maximum packet size of {grants.packet_bytes} bytes")
+        return super().publish(
+            topic, payload, min(qos, grants.qos), retain and grants.retain, properties
+        )
 
     def handle(self, packet: bytes) -> None:
         self._handed = io.BytesIO(packet)
         self.loop_read()
 
-    def acknowledge(self, packet_ids: Iterable[int]) -> None:
+    def acknowledge(self, packet_ids: Sequence[int]) -> None:
         """In one write, where `ack` would make one for every four bytes."""
-        packets = b"".join([_PUBACK.pack(paho.PUBACK, 2, each) for each in packet_ids])
+        packets = struct.pack(f">{len(packet_ids)}I", *[_PUBACK | each for each in packet_ids])
         self._packet_queue(paho.PUBACK, packets, 0, 1)
 
     def ping(self) -> None:

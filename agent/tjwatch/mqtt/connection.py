@@ -8,8 +8,8 @@ import socket
 import ssl
 import time
 from collections import deque
-from collections.abc import Callable, Iterable
-from contextlib import suppress
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager, suppress
 from typing import Any
 
 from paho.mqtt.packettypes import PacketTypes
@@ -17,35 +17,38 @@ from paho.mqtt.properties import Properties
 
 from tjwatch.common.threads import in_thread
 from tjwatch.config import MqttConfig
+from tjwatch.mqtt import reasons
 from tjwatch.mqtt.client import Client
-from tjwatch.mqtt.packets import Message, Packets
+from tjwatch.mqtt.grants import Grants
+from tjwatch.mqtt.packets import Message, Packets, disconnect_reason
+from tjwatch.mqtt.reasons import Disconnected, Refused
+
+__all__ = ["Connection", "Disconnected"]
 
 _ANSWER_S = 10.0
-_TURN_S = 0.003  # then the page, the timers and the sinks get theirs
-_BYTES_A_READ = 2**15  # more than a TLS record, so none is left half read where epoll cannot see it
+_TURN_S = 0.003  # then the page, the timers and the outputs get theirs
+_BYTES_A_READ = 2**16  # more than a TLS record, so none is left half read where epoll cannot see it
 _ACKS_A_TURN = 500  # so that an alert is not queued behind them all
 _MOST_UNANSWERED_PINGS = 2
+_BRIEF_SESSION_S = 60
 _QUICKACK = getattr(socket, "TCP_QUICKACK", None)
-
-
-class Disconnected(Exception):
-    """The message is one line for the log."""
 
 
 class Connection:
     def __init__(
         self, config: MqttConfig, client_id: str, *, keep_session: bool, longest_payload: int = 0
     ) -> None:
-        self._config, self._keep_session = config, keep_session
+        self._config, self._client_id, self._keep_session = config, client_id, keep_session
         self._loop = asyncio.get_running_loop()
         self._ended: asyncio.Future[Exception] = self._loop.create_future()
         self._answers: dict[int, asyncio.Future[Any]] = {}
-        self._to_acknowledge: deque[int] = deque()
+        self._to_acknowledge: list[int] = []
         self._unhandled: deque[Message | bytes] = deque()
         self._resumption: asyncio.Handle | None = None
         self._socket: Any = None
         self._packets = self._unanswered_pings = 0
         self._sent = asyncio.Event()
+        self._is_paused = False
         self.session_present = False
         self.outstanding: list[int] = []
         """The packet ids that have been delivered and not handed back to `acknowledge`."""
@@ -57,33 +60,34 @@ class Connection:
             has_properties=config.protocol == "5", longest_payload=longest_payload
         )
 
-    async def open(self) -> None:
+    async def open(self, *, ask_expiry: bool = False) -> None:
+        """`ask_expiry` learns the granted session expiry on a connection that keeps no session."""
         client, config, keep_session = self.client, self._config, self._keep_session
         options: dict[str, Any] = {}
         if config.protocol == "5":
-            properties: Any = Properties(PacketTypes.CONNECT)  # type: ignore[no-untyped-call]
-            properties.SessionExpiryInterval = int(config.session_expiry) if keep_session else 0
+            # Never a clean start: a broker that takes the username for the client id would
+            # discard the agent's queue for a connection that only wants to look.
+            expiry_s = config.session_expiry if keep_session or ask_expiry else _BRIEF_SESSION_S
+            properties = _properties(PacketTypes.CONNECT, expiry_s)
             properties.ReceiveMaximum = 65535
-            options = {"clean_start": not keep_session, "properties": properties}
+            options = {"clean_start": False, "properties": properties}
         try:
             await in_thread(
                 lambda: client.connect(config.host, config.port, int(config.keepalive), **options)
             )
-        except ssl.SSLCertVerificationError as error:
-            raise Disconnected(f"its TLS certificate is refused: {error.verify_message}") from None
-        except ssl.SSLError as error:
-            raise Disconnected(
-                f"TLS failed ({error.reason}); check port and certificates"
-            ) from None
         except (OSError, UnicodeError) as error:
-            raise Disconnected(getattr(error, "strerror", None) or str(error)) from None
+            raise reasons.unreachable(error) from None
         self._attach()
-        flags, reason = await self.answer(0)
+        reason = await self.answer(0)
         if reason.is_failure:
-            hint = "; check the username and password" if reason.value in (134, 135) else ""
-            hint = '; try mqtt.protocol = "3.1.1"' if reason.value == 132 else hint
-            raise Disconnected(f"it refuses the connection: {str(reason).lower()}{hint}")
-        self.session_present = flags.session_present
+            raise reasons.refusal(reason)
+        if self.session_present and not keep_session:
+            raise Refused("it gives every connection of this login the agent's own session")
+        self._ping_later()
+
+    @property
+    def grants(self) -> Grants:
+        return self.client.grants
 
     async def answer(self, packet_id: int | None) -> Any:
         """What the broker says to a packet."""
@@ -100,6 +104,17 @@ class Connection:
         del self._answers[packet_id or 0]
         return answer.result()
 
+    def expect(self, packet_ids: Iterable[int]) -> None:
+        """Keep the answers to these packets until `answer` asks for them."""
+        self._answers |= {packet_id: self._loop.create_future() for packet_id in packet_ids}
+
+    def when_answered(self, packet_id: int, callback: Callable[[Any], None]) -> None:
+        """For a caller that cannot wait. Nothing is called if the connection ends first."""
+        self.expect([packet_id])
+        self._answers[packet_id].add_done_callback(
+            lambda _: callback(self._answers.pop(packet_id).result())
+        )
+
     async def until_ended(self) -> None:
         """Raises whatever ends the connection."""
         raise await asyncio.shield(self._ended)
@@ -111,6 +126,18 @@ class Connection:
         if count:
             self._want_write()
 
+    @contextmanager
+    def paused(self) -> Iterator[None]:
+        """Nothing is read meanwhile, and no message is handed out. Writing goes on."""
+        self._is_paused = True
+        if self._socket is not None:
+            self._loop.remove_reader(self._socket)
+        try:
+            yield
+        finally:
+            self._is_paused = False
+            self._start_reading()
+
     async def flushed(self) -> None:
         """Wait until all that was published or acknowledged has gone to the socket."""
         while self._socket is not None and (self._to_acknowledge or self.client.want_write()):
@@ -120,7 +147,10 @@ class Connection:
     def close(self, *, politely: bool) -> None:
         """Unless polite, the broker publishes the last will."""
         if self._socket is not None and politely:
-            self.client.disconnect()
+            # A session that was there already is the agent's, and must stay.
+            expiry_s = self._config.session_expiry if self.session_present else 0
+            ending = _properties(PacketTypes.DISCONNECT, expiry_s)
+            self.client.disconnect(properties=None if self._keep_session else ending)
             self.client.loop_write()
         self._end(Disconnected("closed"))
 
@@ -128,16 +158,20 @@ class Connection:
         client = self.client
         self._socket = client.socket()
         if self._socket is None:
-            raise Disconnected(self._explain("it closed the connection"))
+            raise self._closed()
         self._set_option(socket.TCP_NODELAY, 1)
-        client.on_connect = lambda _, __, flags, reason, ___: self._answered(0, (flags, reason))
+        client.on_connect = self._on_connect
         client.on_subscribe = client.on_unsubscribe = client.on_publish = self._on_answer
-        client.on_disconnect = self._on_disconnect
+        client.on_disconnect = lambda *_: self._end(self._closed())
         client.on_socket_register_write = lambda *_: self._want_write()
         client.on_socket_close = lambda *_: self._detach()
-        self._loop.add_reader(self._socket, self._guarded, self._read)
+        self._start_reading()
         self._want_write()
-        self._ping_later()
+
+    def _start_reading(self) -> None:
+        if self._socket is not None and not self._is_paused:
+            self._loop.add_reader(self._socket, self._guarded, self._read)
+            self._resume_soon()
 
     def _keep_alive(self) -> None:
         """paho's own check gives up on a ping whose answer is queued behind a long backlog."""
@@ -149,7 +183,7 @@ class Connection:
             self._ping_later()
 
     def _ping_later(self) -> None:
-        self._loop.call_later(self._config.keepalive / 2, self._guarded, self._keep_alive)
+        self._loop.call_later(self.grants.keepalive_s / 2, self._guarded, self._keep_alive)
 
     def _detach(self) -> None:
         if self._socket is not None:
@@ -177,15 +211,10 @@ class Connection:
         self._unanswered_pings = 0
         first, turn_ends = self._packets, time.monotonic() + _TURN_S
         while self._socket is not None and time.monotonic() < turn_ends:
-            if not self._unhandled:
-                if not self._receive():
-                    break
-            elif isinstance(packet := self._unhandled.popleft(), bytes):
-                self.client.handle(packet)
-            else:
-                self._take(packet)
-        if self._unhandled and self._resumption is None:
-            self._resumption = self._loop.call_soon(self._guarded, self._resume)
+            if not (self._unhandled or self._receive()):
+                break
+            self._handle(turn_ends)
+        self._resume_soon()
         if self._socket is None:
             return
         # A broker with Nagle's algorithm on holds back its next messages until TCP acknowledges.
@@ -193,9 +222,32 @@ class Connection:
         if self._packets > first and self.outstanding:
             self.on_arrivals()
 
+    def _handle(self, turn_ends: float) -> None:
+        """Hand out the packets that have been read, for as long as the turn lasts."""
+        unhandled, clock = self._unhandled, time.monotonic
+        while unhandled and self._socket is not None:
+            packet = unhandled.popleft()
+            if isinstance(packet, Message):
+                self._packets += 1
+                if self.on_message is not None:
+                    self.on_message(packet)
+                    if packet_id := packet.packet_id:
+                        self.outstanding.append(packet_id)
+            elif (reason := disconnect_reason(packet)) is not None:
+                raise reasons.ending(reason, self._client_id)
+            else:
+                self.client.handle(packet)
+            if clock() >= turn_ends:
+                return
+
+    def _resume_soon(self) -> None:
+        if self._unhandled and self._resumption is None:
+            self._resumption = self._loop.call_soon(self._guarded, self._resume)
+
     def _resume(self) -> None:
         self._resumption = None
-        self._read()
+        if not self._is_paused:
+            self._read()
 
     def _receive(self) -> bool:
         """False if nothing is waiting."""
@@ -206,11 +258,11 @@ class Connection:
         except OSError:
             data = b""
         if not data:
-            raise Disconnected(self._explain("it closed the connection"))
+            raise self._closed()
         try:
             self._unhandled += self._splitter.feed(data)
         except ValueError as error:
-            raise Disconnected(self._explain(f"it does not speak MQTT ({error})")) from None
+            raise self._closed(f"it does not speak MQTT ({error})") from None
         return True
 
     def _want_write(self) -> None:
@@ -218,8 +270,9 @@ class Connection:
             self._loop.add_writer(self._socket, self._guarded, self._write)
 
     def _write(self) -> None:
-        if count := min(len(self._to_acknowledge), _ACKS_A_TURN):
-            self.client.acknowledge(self._to_acknowledge.popleft() for _ in range(count))
+        if self._to_acknowledge:
+            self.client.acknowledge(self._to_acknowledge[:_ACKS_A_TURN])
+            del self._to_acknowledge[:_ACKS_A_TURN]
         self.client.loop_write()
         if self._socket is not None and not (self._to_acknowledge or self.client.want_write()):
             self._loop.remove_writer(self._socket)
@@ -230,34 +283,24 @@ class Connection:
             with suppress(OSError):
                 self._socket.setsockopt(socket.IPPROTO_TCP, option, value)
 
-    def _take(self, message: Message) -> None:
-        self._packets += 1
-        if self.on_message is not None:
-            self.on_message(message)
-            if message.packet_id:
-                self.outstanding.append(message.packet_id)
+    def _on_connect(self, _: Any, __: Any, flags: Any, reason: Any, properties: Any) -> None:
+        self.session_present = flags.session_present
+        self.client.keep_to(Grants.of(self._config, properties))
+        self._answered(0, reason)
 
-    def _on_answer(self, _: Any, __: Any, packet_id: int, reasons: Any, ___: Any) -> None:
-        self._answered(packet_id, reasons)
+    def _on_answer(self, _: Any, __: Any, packet_id: int, answer: Any, ___: Any) -> None:
+        self._answered(packet_id, answer)
 
     def _answered(self, packet_id: int, answer: Any) -> None:
         self._packets += 1
         if (waiting := self._answers.get(packet_id)) is not None and not waiting.done():
             waiting.set_result(answer)
 
-    def expect(self, packet_ids: Iterable[int]) -> None:
-        """Keep the answers to these packets until `answer` asks for them."""
-        self._answers |= {packet_id: self._loop.create_future() for packet_id in packet_ids}
+    def _closed(self, what: str = "it closed the connection") -> Disconnected:
+        return Disconnected(what) if self._packets else reasons.at_once(what, self._config)
 
-    def _on_disconnect(self, _: Any, __: Any, flags: Any, reason: Any, ___: Any) -> None:
-        if flags.is_disconnect_packet_from_server:
-            self._end(Disconnected(f"the connection ended: {str(reason).lower()}"))
-        else:
-            self._end(Disconnected(self._explain("it closed the connection")))
 
-    def _explain(self, what: str) -> str:
-        if self._packets:
-            return what
-        if self._config.uses_tls:
-            return f"{what} at once; does it want a client certificate, or another one?"
-        return f"{what} at once; does this port need TLS, or another mqtt.protocol?"
+def _properties(packet_type: int, session_expiry_s: float) -> Any:
+    properties: Any = Properties(packet_type)  # type: ignore[no-untyped-call]
+    properties.SessionExpiryInterval = int(session_expiry_s)
+    return properties

@@ -10,7 +10,7 @@ leads to a commit too. Each commit wears the flash: one that ends no stall doubl
 
 import math
 
-_PATIENCE_S = 0.05
+_SHORTEST_WAIT_S = 0.05
 _TEST_AGAIN_S = 10.0  # chance can look like a stall
 _MOST_OUTSTANDING = 30_000  # under half of MQTT's packet ids, so the flow goes on during a commit
 
@@ -20,21 +20,21 @@ class Pacer:
         self.deadline = math.inf
         """When to commit, unless more arrives. On the same clock as the arguments."""
         self._mark = self._outstanding = 0
-        self._wait_at_mark_s = self._wait_below_mark_s = _PATIENCE_S
+        self._wait_at_mark_s = self._wait_below_mark_s = _SHORTEST_WAIT_S
         self._acknowledged_at = self._arrived_at = self._is_window_until = -math.inf
         self._longest_pause_s = 0.0
         self._was_silent = False
 
     def arrived(self, outstanding: int, now: float) -> None:
         pause_s = now - self._arrived_at
-        if self._outstanding == 0 and now - self._acknowledged_at < _PATIENCE_S:
+        if self._outstanding == 0 and now - self._acknowledged_at < _SHORTEST_WAIT_S:
             pause_s = now - self._acknowledged_at  # The rest may have been our own delay.
             if self._was_silent:
                 self._note_stall(now)
         self._longest_pause_s = max(self._longest_pause_s, pause_s)
         self._was_silent, self._arrived_at, self._outstanding = False, now, outstanding
         if outstanding > self._mark:
-            self._mark, self._wait_at_mark_s = outstanding, _PATIENCE_S
+            self._mark, self._wait_at_mark_s = outstanding, _SHORTEST_WAIT_S
             self._is_window_until = -math.inf
         if outstanding >= _MOST_OUTSTANDING:
             self.deadline = now
@@ -45,7 +45,7 @@ class Pacer:
 
     def acknowledged(self, now: float) -> None:
         # A silence counts only if it is long beside the traffic's own rhythm.
-        long_s = max(3 * self._longest_pause_s, 0.9 * _PATIENCE_S)
+        long_s = max(3 * self._longest_pause_s, 0.9 * _SHORTEST_WAIT_S)
         self._was_silent = self._outstanding > 0 and now - self._arrived_at >= long_s
         if self._arrived_at < self.deadline <= now:
             if self._outstanding < self._mark:
@@ -56,7 +56,7 @@ class Pacer:
         self._outstanding, self._longest_pause_s = 0, 0.0
 
     def _note_stall(self, now: float) -> None:
-        self._is_window_until, self._wait_at_mark_s = now + _TEST_AGAIN_S, _PATIENCE_S
+        self._is_window_until, self._wait_at_mark_s = now + _TEST_AGAIN_S, _SHORTEST_WAIT_S
         # Two waits in turn, because periodic traffic can fall into step with one, but not both.
-        was_short = self._wait_below_mark_s <= 2 * _PATIENCE_S
-        self._wait_below_mark_s = 3 * _PATIENCE_S if was_short else _PATIENCE_S
+        was_short = self._wait_below_mark_s <= 2 * _SHORTEST_WAIT_S
+        self._wait_below_mark_s = 3 * _SHORTEST_WAIT_S if was_short else _SHORTEST_WAIT_S

@@ -6,7 +6,7 @@ payload of any size in memory. So it gets only the other packets.
 
 from typing import NamedTuple
 
-_PUBLISH = 3
+_PUBLISH, _DISCONNECT = 3, 14
 
 
 class Message(NamedTuple):
@@ -22,52 +22,83 @@ class Packets:
 
     def __init__(self, *, has_properties: bool, longest_payload: int) -> None:
         self._has_properties, self._longest_payload = has_properties, longest_payload
-        self._buffer = bytearray()
-        self._to_skip = 0
+        self._begun = bytearray()
+        self._missing = self._to_skip = 0
 
     def feed(self, data: bytes) -> list[Message | bytes]:
         """The packets that `data` completes. Raises ValueError if this is not MQTT."""
-        self._buffer += data
+        if self._begun:
+            self._begun += data
+            self._missing -= len(data)
+            if self._missing > 0:  # Otherwise a large payload would be copied at every read.
+                return []
+            data = bytes(self._begun)
         packets: list[Message | bytes] = []
-        start = self._to_skip
-        with memoryview(self._buffer) as view:
-            while start < len(view) and (found := self._cut(view, start)):
-                packet, start = found
-                packets.append(packet)
-        self._to_skip = max(start - len(self._buffer), 0)
-        del self._buffer[:start]
+        rest = self._cut(data, packets)
+        self._to_skip, self._begun = max(rest - len(data), 0), bytearray(data[rest:])
         return packets
 
-    def _cut(self, view: memoryview, start: int) -> tuple[Message | bytes, int] | None:
-        """The packet at `start` and its end, or None if too little of it has come."""
-        head = view[start]
+    def _cut(self, data: bytes, packets: list[Message | bytes]) -> int:
+        """Add the whole packets, and give where the next begins.
+
+        This runs for every message, so the usual short lengths are read in line.
+        """
+        start, size, longest = self._to_skip, len(data), self._longest_payload
+        has_properties, new = self._has_properties, tuple.__new__
         try:
-            body, end = _field(view, start + 1)
-            if head >> 4 != _PUBLISH:
-                return (bytes(view[start:end]), end) if end <= len(view) else None
-            topic_end = payload = body + 2 + (view[body] << 8 | view[body + 1])
-            packet_id = 0
-            if head & 0b110:
-                packet_id, payload = view[payload] << 8 | view[payload + 1], payload + 2
-            if self._has_properties:
-                _, payload = _field(view, payload)
-        except IndexError:
-            return None
-        if payload > end:
-            raise ValueError("a message's header is longer than the message")
-        kept_end = min(end, payload + self._longest_payload)
-        if kept_end > len(view):
-            return None
-        topic, content = view[body + 2 : topic_end].tobytes(), view[payload:kept_end].tobytes()
-        return Message(topic, content, packet_id, bool(head & 1)), end
+            while start < size:
+                head, length = data[start], data[start + 1]
+                if length < 128:
+                    body = start + 2
+                    end = body + length
+                elif (high := data[start + 2]) < 128:
+                    body = start + 3
+                    end = body + length - 128 + high * 128
+                else:
+                    body, end = _field(data, start + 1)
+                if head >> 4 != _PUBLISH:
+                    if end > size:
+                        break
+                    packets.append(data[start:end])
+                    start = end
+                    continue
+                topic_end = payload = body + 2 + data[body] * 256 + data[body + 1]
+                packet_id = 0
+                if head & 0b110:
+                    packet_id, payload = data[payload] * 256 + data[payload + 1], payload + 2
+                if has_properties:
+                    payload = _field(data, payload)[1] if data[payload] else payload + 1
+                if payload > end:
+                    raise ValueError("a message's header is longer than the message")
+                kept_end = end if end - payload <= longest else payload + longest
+                if kept_end > size:
+                    self._missing = kept_end - size
+                    break
+                topic, retained = data[body + 2 : topic_end], head & 1 == 1
+                packets.append(new(Message, (topic, data[payload:kept_end], packet_id, retained)))
+                start = end
+        except IndexError:  # The data ends within a header.
+            pass
+        return start
 
 
-def _field(view: memoryview, at: int) -> tuple[int, int]:
+def _field(data: bytes, at: int) -> tuple[int, int]:
     """The start and end of what follows a length at `at`, which has seven bits in each byte."""
     length = 0
     for shift in (0, 7, 14, 21):
-        byte, at = view[at], at + 1
+        byte, at = data[at], at + 1
         length |= (byte & 127) << shift
         if byte < 128:
             return at, at + length
     raise ValueError("a length has more than four bytes")
+
+
+def disconnect_reason(packet: bytes) -> int | None:
+    """The reason code of a DISCONNECT, and None for any other packet.
+
+    paho 2.1.0 overlooks a reason that no properties follow.
+    """
+    if packet[0] >> 4 != _DISCONNECT:
+        return None
+    body, end = _field(packet, 1)
+    return packet[body] if end > body else 0
