@@ -16,7 +16,7 @@ from tjwatch.common.records import Report
 from tjwatch.config import InfluxConfig, load_config
 from tjwatch.config.values import DeviceFilter
 from tjwatch.desk.fleet.export import COLUMNS, write_csv
-from tjwatch.desk.fleet.newest import FleetReader
+from tjwatch.desk.fleet.reader import FleetReader
 from tjwatch.desk.fleet.survey import Survey, survey
 from tjwatch.outputs.influxdb.query import Database
 from tjwatch.outputs.output import Undelivered

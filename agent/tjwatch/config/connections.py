@@ -99,7 +99,11 @@ class MqttConfig(_Client):
     @classmethod
     def _only_own_formats(cls, topics: tuple[str, ...]) -> tuple[str, ...]:
         for topic in topics:
-            if (topic.count("/"), topic.rpartition("/")[2]) not in ((4, "tj"), (3, "tj"), (3, "load")):
+            if (topic.count("/"), topic.rpartition("/")[2]) not in (
+                (4, "tj"),
+                (3, "tj"),
+                (3, "load"),
+            ):
                 raise ValueError(
                     f"{topic!r} must be like tjwatch/+/+/+/tj, tjwatch/+/+/tj or {LOAD_TOPICS}; "
                     "for other topics, use [[sources]]"

@@ -1,1 +1,1 @@
-"""Sinks, each of which drains its share of the outbox."""
+"""The outputs, each of which drains its share of the outbox."""

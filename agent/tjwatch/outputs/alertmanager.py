@@ -1,7 +1,8 @@
 """Keeps Prometheus Alertmanager told of the active alerts."""
 
+import re
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Hashable, Sequence
 from datetime import UTC, datetime
 from functools import partial
 from typing import Any
@@ -12,11 +13,13 @@ from tjwatch.common.records import Alert
 from tjwatch.config import AlertmanagerConfig
 from tjwatch.outputs.http import Reply, Server
 from tjwatch.outputs.http_output import HttpOutput
+from tjwatch.outputs.output import Present
 from tjwatch.store import Entry
 from tjwatch.store.outbox import ALERT
 
 _CLOCK_TOLERANCE_S = 5.0
-_ANNOTATIONS = ("field", "value", "threshold", "acknowledged_by")
+_ANNOTATIONS = ("field", "value", "threshold", "acknowledged_by", "part")
+_BLAMES_ALERTS = re.compile(r"invalid (label|annotation)|start time|at least one label")
 
 
 class AlertmanagerOutput(HttpOutput):
@@ -24,23 +27,31 @@ class AlertmanagerOutput(HttpOutput):
     kinds = (ALERT,)
     largest_batch = 200
 
-    def __init__(self, config: AlertmanagerConfig, active: Callable[[], list[Alert]]) -> None:
+    def __init__(self, config: AlertmanagerConfig, present: Present) -> None:
         super().__init__(Server(config))
         self.refresh_interval_s = config.resend_interval
-        self._active = active
+        self._active = present.alerts
         self._api = self.server.path("/").removesuffix("api/v2/alerts/") + "api/v2"
         self._clock_ahead_s = 0.0
 
     async def refresh(self) -> None:
         """Alertmanager resolves an alert that it stops hearing of, and forgets all on a restart."""
-        alerts = self._active()
+        alerts = list(filter(_is_told, self._active()))
         for start in range(0, len(alerts), self.largest_batch):
             part = alerts[start : start + self.largest_batch]
             if not (reply := await self.off_loop(partial(self._announce, part))).ok:
                 raise self.server.rejection(reply)
 
     def post(self, entries: Sequence[Entry]) -> None:
-        self.require_accepted(self._announce([entry.body for entry in entries]))
+        # A clear goes in any case: the alert may have been told before it was superseded.
+        alerts = [e.body for e in entries if e.body["state"] == "cleared" or _is_told(e.body)]
+        if alerts:
+            reply = self._announce(alerts)
+            blames = reply.status == 413 or _BLAMES_ALERTS.search(reply.text) is not None
+            self.require_accepted(reply, reply.text if blames else "", blames_entries=blames)
+
+    def subject(self, entry: Entry) -> Hashable:
+        return entry.body["device"], entry.body["name"]
 
     def probe(self) -> str:
         reply = self.server.request("GET", f"{self._api}/status")
@@ -68,6 +79,10 @@ class AlertmanagerOutput(HttpOutput):
         latest = time.time() - self._clock_ahead_s
         body = orjson.dumps([_translate(alert, latest) for alert in alerts])
         return self.server.request("POST", f"{self._api}/alerts", body)
+
+
+def _is_told(alert: Alert) -> bool:
+    return alert.get("notify", True) and not alert.get("superseded_by")
 
 
 def _translate(alert: Alert, latest: float) -> dict[str, Any]:

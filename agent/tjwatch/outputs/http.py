@@ -72,6 +72,8 @@ class Server:
         if token or config.username:
             self.headers["Authorization"] = f"{token_scheme} {token}" if token else f"Basic {login}"
         self.tls = config.tls_context() if self._url.scheme == "https" else None
+        if self.tls is None and (config.ca_file or config.cert_file):
+            config.tls_context()  # An unreadable file is named at the start all the same.
 
     def path(self, below: str = "") -> str:
         path = self._url.path.rstrip("/") + below if below else self._url.path or "/"
@@ -80,15 +82,15 @@ class Server:
     def request(self, method: str, path: str, json: bytes | None = None) -> Reply:
         if self._url.query:
             path += f"?{_ascii(self._url.query)}"
-        with self.open(method, path, json, "application/json") as response:
+        with self.open(method, path, json, {"Content-Type": "application/json"}) as response:
             return reply_from(response)
 
     @contextmanager
     def open(
-        self, method: str, path: str, body: bytes | None, content_type: str
+        self, method: str, path: str, body: bytes | None, headers: dict[str, str]
     ) -> Iterator[http.client.HTTPResponse]:
         with self.connection() as connection:
-            connection.request(method, path, body, self.headers | {"Content-Type": content_type})
+            connection.request(method, path, body, self.headers | headers)
             with connection.getresponse() as response:
                 yield response
 
@@ -126,6 +128,7 @@ class Server:
         return Undelivered(f"cannot reach {self.origin}: {why}")
 
     def rejection(self, reply: Reply, said: str = "", advice: str | None = None) -> Undelivered:
+        """`said` is the server's own account, where it is safe to quote."""
         if reply.wants_tls:
             said, advice = "", "it expects https:// in the url"
         elif 300 <= reply.status < 400:
@@ -133,7 +136,9 @@ class Server:
         advice = advice or _ADVICE.get(reply.status)
         message = f"{self.origin} answered {reply.status} "
         message += f"({self.quote(said)})" if said else http.client.responses.get(reply.status, "")
-        return Undelivered(f"{message}: {advice}" if advice else message, reply.retry_after_s)
+        lasting = 300 <= reply.status < 500 and reply.status not in (408, 429)
+        message = f"{message}: {advice}" if advice else message
+        return Undelivered(message, reply.retry_after_s, lasting=lasting)
 
     def quote(self, said: str) -> str:
         """A server's words, fit for the log."""

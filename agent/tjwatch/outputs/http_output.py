@@ -10,7 +10,7 @@ from typing import TypeVar
 
 from tjwatch.common.threads import in_thread
 from tjwatch.outputs.http import Reply, Server, Unanswered
-from tjwatch.outputs.output import Output
+from tjwatch.outputs.output import Declined, Output, Unexplained
 from tjwatch.store import Entry
 
 log = logging.getLogger(__name__)
@@ -22,11 +22,14 @@ _TIMEOUTS_A_CALL = 4
 
 
 class RejectedByServer(Exception):
-    """The server will never take these entries together. `each` if it takes none of them."""
+    """The answer blames the entries, and the server will never take them together.
 
-    def __init__(self, message: str, *, each: bool = False, too_large: bool = False) -> None:
+    With `dropped`, it has dropped that many and stored the rest.
+    """
+
+    def __init__(self, message: str, *, dropped: int = 0, too_large: bool = False) -> None:
         super().__init__(message)
-        self.each, self.too_large = each, too_large
+        self.dropped, self.too_large = dropped, too_large
 
 
 class HttpOutput(Output):
@@ -46,7 +49,7 @@ class HttpOutput(Output):
     def probe(self) -> str:
         """Blocks, and leaves nothing on the server. Says what works, or raises `Undelivered`."""
 
-    async def send(self, entries: Sequence[Entry]) -> None:
+    async def send(self, entries: Sequence[Entry]) -> Declined:
         try:
             refused = await self._send_in_parts(entries)
         except Unanswered:
@@ -55,6 +58,7 @@ class HttpOutput(Output):
             raise
         self.refused += refused
         self.batch_size = min(self.batch_size + self.batch_size // 4 + 1, self._fitting_batch)
+        return []
 
     async def _send_in_parts(self, entries: Sequence[Entry]) -> int:
         """Halve what is refused until the entries at fault stand alone. Gives their number."""
@@ -62,9 +66,9 @@ class HttpOutput(Output):
             await self.off_loop(lambda: self.post(entries))
             return 0
         except RejectedByServer as refusal:
-            if refusal.each or len(entries) == 1:
+            if refusal.dropped or len(entries) == 1:
                 self._log_refusal(refusal)
-                return len(entries)
+                return min(refusal.dropped or 1, len(entries))
             half = len(entries) // 2
             if refusal.too_large:
                 self._fitting_batch = min(self._fitting_batch, half)
@@ -87,13 +91,18 @@ class HttpOutput(Output):
         except TimeoutError:
             raise too_slow from None
 
-    def require_accepted(self, reply: Reply, said: str = "") -> None:
-        if reply.status in (400, 413, 422) and not reply.wants_tls:
-            raise RejectedByServer(
-                str(self.server.rejection(reply, said)), too_large=reply.status == 413
-            )
-        if not reply.ok:
-            raise self.server.rejection(reply, said)
+    def require_accepted(
+        self, reply: Reply, said: str = "", *, blames_entries: bool, advice: str | None = None
+    ) -> None:
+        """A 400 or 422 costs data only if it `blames_entries`: servers say it of much else."""
+        if reply.ok:
+            return
+        failure = self.server.rejection(reply, said, advice if reply.status == 400 else None)
+        if reply.status not in (400, 413, 422) or reply.wants_tls:
+            raise failure
+        if blames_entries:
+            raise RejectedByServer(str(failure), too_large=reply.status == 413)
+        raise Unexplained(str(failure), reply.retry_after_s)
 
     def _log_refusal(self, refusal: RejectedByServer) -> None:
         if time.monotonic() >= self._quiet_until:

@@ -3,28 +3,23 @@
 from tjwatch.common.errors import InputError
 from tjwatch.config import Config
 from tjwatch.config.modules import build_modules
+from tjwatch.outputs.registry import build_outputs
 
 
 def check_usable(config: Config) -> None:
     """Build every model, and read every secret and certificate."""
     build_modules(config)
-    servers = {"influxdb": config.influxdb, "webhook": config.webhook}
-    servers["alertmanager"] = config.alertmanager
-    section = "mqtt"
+    section = "mqtt: "
     try:
         config.mqtt.read_password()
         if config.mqtt.uses_tls:
             config.mqtt.tls_context()
-        section = "web"
+        section = "web: "
         config.web.read_token()
-        for section, server in servers.items():  # noqa: B007 (the handler names it)
-            if server is not None:
-                server.read_password()
-                server.read_token()
-                if server.ca_file or server.cert_file:
-                    server.tls_context()
+        section = ""  # An output names itself.
+        build_outputs(config)
     except InputError as error:
-        raise InputError(f"bad configuration:\n  {section}: {error}") from None
+        raise InputError(f"bad configuration:\n  {section}{error}") from None
 
 
 def check_reloadable(running: Config, new: Config) -> None:

@@ -16,8 +16,8 @@ def configured(section, **keys):
     return Config.model_validate({"agent": {"name": "gateway-1"}, section: keys})
 
 
-def output_for(section, active=list, **keys):
-    (output,) = build_outputs(configured(section, **keys), active)
+def output_for(section, active=list, present=list, **keys):
+    (output,) = build_outputs(configured(section, **keys), active, present)
     return output
 
 

@@ -1,4 +1,7 @@
-"""What 1.8, 2 and 3 answer, after their documentation. Only 1.6 is at hand as a server."""
+"""What 1.8, 2 and 3 answer, after their source. Only 1.6 is at hand as a server."""
+
+import subprocess
+import sys
 
 import pytest
 
@@ -22,11 +25,12 @@ def test_a_line_by_hand():
         tj=float("nan"),
         damage_case=None,
         rejected_by_reason={"range": 2},
+        warnings=["noisy", "stuck"],
     )
     assert line(entry, "gw") == (
         r'tjwatch_life,converter=c\,d,site=a\ b,switch=e\=f agent="gw",samples=25i,damage=1.0,'
         r'last_sample_time=1766300025.0,learning=true,module="say \"x\\\"",'
-        "rejected_by_reason_range=2i 1766300025000000000"
+        'rejected_by_reason_range=2i,warnings="noisy,stuck" 1766300025000000000'
     )
 
 
@@ -34,8 +38,8 @@ def test_a_line_by_hand():
     ("keys", "query"),
     [
         ({"org": "my org", "bucket": "wear & tear"}, {"org": "my org", "bucket": "wear & tear"}),
-        ({"database": "wear"}, {"bucket": "wear"}),
-        ({"retention_policy": "year"}, {"bucket": "tjwatch/year"}),
+        ({"database": "wear", "token": "t"}, {"bucket": "wear"}),
+        ({"retention_policy": "year", "token": "t"}, {"bucket": "tjwatch/year"}),
     ],
 )
 def test_newer_servers_get_the_v2_endpoint(scripted, keys, query):
@@ -47,7 +51,7 @@ def test_newer_servers_get_the_v2_endpoint(scripted, keys, query):
 
 def test_the_old_endpoint_is_remembered_until_it_fails(scripted):
     scripted.answer = lambda request: Answer(204 if request.path == "/write" else 404)
-    output = output_for("influxdb", url=scripted.url)
+    output = output_for("influxdb", url=scripted.url, bucket="b")
     send(output, reports(1))
     send(output, reports(1))
     scripted.always(503)
@@ -58,10 +62,23 @@ def test_the_old_endpoint_is_remembered_until_it_fails(scripted):
     assert paths == ["/api/v2/write", "/write", "/write", "/write", "/api/v2/write"]
 
 
+def test_the_client_is_not_loaded_for_version_1(scripted):
+    program = f"""
+import sys
+from tests.agent.outputs.entries import output_for, reports, send
+send(output_for("influxdb", url={scripted.url!r}, retention_policy="year"), reports(1))
+sys.exit("influxdb_client" in sys.modules)
+"""
+    subprocess.run([sys.executable, "-c", program], check=True)
+    (request,) = scripted.requests
+    assert (request.path, request.query) == ("/write", {"db": "tjwatch", "rp": "year"})
+
+
 def test_a_login_that_only_the_old_endpoint_takes_is_used_there(scripted):
     scripted.answer = lambda request: Answer(204 if request.path == "/write" else 401)
     assert "401" in str(failure_of(output_for("influxdb", url=scripted.url, token="t"), reports(1)))
-    send(output_for("influxdb", url=scripted.url, username="me", password="word"), reports(2))
+    login = {"username": "me", "password": "word"}
+    send(output_for("influxdb", url=scripted.url, bucket="b", **login), reports(2))
     assert stored(scripted) == [0, 1]
 
 
@@ -97,11 +114,51 @@ def test_rejected_points_do_not_take_the_rest_with_them(scripted, status):
     assert output.refused == 2
 
 
-def test_a_batch_that_is_dropped_whole_is_not_searched(scripted):
-    scripted.always(422, {"message": "partial write: points beyond retention policy dropped=50"})
+@pytest.mark.parametrize(
+    ("dropped", "ending"),
+    [(50, ""), (50, " for database: tjwatch for retention policy: autogen"), (20, "")],
+)
+def test_a_batch_that_the_server_has_sorted_out_itself_is_not_searched(scripted, dropped, ending):
+    words = f"partial write: points beyond retention policy dropped={dropped}{ending}"
+    scripted.always(400, {"error": words})
     output = output_for("influxdb", url=scripted.url)
     send(output, reports(50))
-    assert (output.refused, len(scripted.requests)) == (50, 1)
+    assert (output.refused, len(scripted.requests)) == (dropped, 1)
+
+
+@pytest.mark.parametrize(
+    "words",
+    [
+        "write buffer error: error from wal: wal is shutdown and not accepting writes",
+        "write buffer error: error from wal: wal buffer full with 100000 ops",
+        "write buffer error: catalog update error: object store error: unable to parse response "
+        "after timeout",
+        "this service is overloaded, please try again later",
+        "partial write: max-series-per-database limit exceeded: (1000000) dropped=4",
+        "partial write of line protocol occurred: Update to schema would exceed number of tables",
+        "something new about tjwatch_life,site=a",
+    ],
+)
+def test_a_400_that_does_not_blame_the_points_keeps_them(scripted, words):
+    scripted.always(400, {"code": "invalid", "message": words})
+    failure_of(output_for("influxdb", url=scripted.url, bucket="b"), reports(4))
+    assert len(scripted.requests) == 1
+
+
+@pytest.mark.parametrize(
+    "words",
+    [
+        "write buffer error: parsing for line protocol failed",
+        "partial write of line protocol occurred",
+        "failed to parse line protocol: errors encountered on line(s): line 1",
+        "unable to parse 'tjwatch_life,site=wal,switch=timeout x': invalid field format",
+    ],
+)
+def test_a_400_that_blames_the_point_drops_it(scripted, words):
+    scripted.always(400, {"code": "invalid", "message": words})
+    output = output_for("influxdb", url=scripted.url, bucket="b")
+    send(output, reports(1))
+    assert output.refused == 1
 
 
 def test_too_large_a_batch_is_split_and_stays_smaller(scripted):

@@ -9,6 +9,7 @@ import time
 
 import pytest
 
+from tests.agent.outputs import entries
 from tests.agent.outputs.entries import alert, failure_of, output_for, probe, send
 from tests.system.servers import HOST, Answer, Certificates, Scripted
 from tjwatch.common.errors import InputError
@@ -18,9 +19,13 @@ from tjwatch_sim.broker import free_ports
 SECRET = "s3cret-Word"
 
 
-@pytest.fixture(params=["influxdb", "webhook", "alertmanager"])
-def section(request):
-    return request.param
+@pytest.fixture(params=["influxdb", "influxdb 2", "webhook", "alertmanager"])
+def section(request, monkeypatch):
+    if request.param == "influxdb 2":  # which goes through influxdb-client
+        configured = entries.configured
+        with_org = lambda section, **keys: configured(section, org="o", **keys)  # noqa: E731
+        monkeypatch.setattr(entries, "configured", with_org)
+    return request.param.split()[0]
 
 
 def test_a_closed_port_keeps_the_data_and_does_not_tell_the_path(section):
@@ -31,15 +36,24 @@ def test_a_closed_port_keeps_the_data_and_does_not_tell_the_path(section):
     assert probe(section, url=url) == (False, expected)
 
 
-@pytest.mark.parametrize("status", [401, 403, 404, 408, 429, 500, 502, 503])
+@pytest.mark.parametrize("status", [400, 401, 403, 404, 408, 422, 429, 500, 502, 503])
 def test_a_fault_of_the_server_or_the_settings_keeps_the_data(section, scripted, status):
     scripted.always(status)
     assert f"answered {status}" in str(failure_of(output_for(section, url=scripted.url), [alert()]))
 
 
-@pytest.mark.parametrize("status", [400, 413, 422])
-def test_an_entry_that_is_refused_for_good_is_counted_and_logged(section, scripted, status, caplog):
-    scripted.always(status)
+@pytest.mark.parametrize(
+    ("section", "status", "words"),
+    [
+        ("influxdb", 400, "unable to parse 'x': missing fields"),
+        ("influxdb", 413, ""),
+        ("alertmanager", 400, "invalid label set: invalid name"),
+    ],
+)
+def test_an_entry_that_the_answer_blames_is_counted_and_logged(
+    section, scripted, status, words, caplog
+):
+    scripted.always(status, words)
     output = output_for(section, url=scripted.url)
     send(output, [alert()])
     send(output, [alert()])
@@ -145,7 +159,7 @@ def test_a_hanging_request_does_not_hold_up_the_exit_and_the_client_loads_late(s
     program = f"""
 import asyncio, sys
 from tests.agent.outputs.entries import alert, output_for
-output = output_for("influxdb", url={scripted.url!r}, timeout="1h")
+output = output_for("influxdb", url={scripted.url!r}, bucket="b", timeout="1h")
 assert "influxdb_client" not in sys.modules
 async def main():
     sending = asyncio.create_task(output.send([alert()]))

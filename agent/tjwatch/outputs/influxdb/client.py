@@ -1,87 +1,99 @@
-"""Writes through influxdb-client, to whichever endpoint the server has."""
+"""Writes line protocol: to InfluxDB 1.x directly, and to 2 and 3 through influxdb-client."""
 
 import gzip
 import ipaddress
+from collections.abc import Callable
 from functools import cached_property
 from typing import Any
-from urllib.parse import urlsplit
+from urllib.parse import urlencode, urlsplit
 
 from tjwatch.config import InfluxConfig
-from tjwatch.outputs.http import Reply
+from tjwatch.outputs.http import Reply, reply_from
 from tjwatch.outputs.influxdb.query import Database, said
 from tjwatch.outputs.output import Undelivered
 
-_V2, _V1 = "/api/v2/write", "/write"
-_MISSING_THINGS = ("bucket", "organization", "database")
+_MISSING_THINGS = ("bucket", "organization", "database", "retention policy")
 
 
 class Writer:
-    """Blocks. The client's own writers are not used: they hide errors, and know one endpoint."""
+    """Blocks. The settings tell which endpoint to try first, and the server has the last word."""
 
     def __init__(self, config: InfluxConfig, database: Database) -> None:
-        self._server = database.server
-        self._parameters = {
-            _V2: {"bucket": database.bucket} | ({"org": config.org} if config.org else {}),
-            _V1: database.parameters,
-        }
+        self._database, self._server, self._org = database, database.server, config.org
         self.compress = not _is_loopback(urlsplit(config.url).hostname or "")
-        self.endpoint = _V2
-        self._has_login = bool(config.username) and not (config.token or config.token_file)
+        has_token = bool(config.token or config.token_file)
+        self._has_login = bool(config.username) and not has_token
+        self._endpoints: list[Callable[[bytes], Reply]] = [self._write_v1, self._write_v2]
+        if has_token or config.org or config.bucket:
+            self._endpoints.reverse()
+        self._working: Callable[[bytes], Reply] | None = None
 
     def write(self, lines: bytes) -> Reply:
+        body = gzip.compress(lines, 6) if self.compress else lines
+        first, other = self._endpoints
         # Only a working endpoint is remembered, since an outage may be an upgrade.
-        endpoint, self.endpoint = self.endpoint, _V2
-        reply = self._post(endpoint, lines)
-        # InfluxDB 2 takes a username and password only on the old endpoint.
-        login_refused = self._has_login and reply.status == 401
-        if endpoint == _V2 and (login_refused or _lacks_endpoint(reply)):
-            endpoint = _V1
-            reply = self._post(endpoint, lines)
+        endpoint, self._working = self._working or first, None
+        reply = endpoint(body)
+        if endpoint == first and self._is_wrong_endpoint(reply):
+            endpoint = other
+            reply = endpoint(body)
         if reply.ok or reply.status == 400:
-            self.endpoint = endpoint
+            self._working = endpoint
         return reply
 
-    @cached_property
-    def _client(self) -> Any:
-        # Half a second to import, so it waits for the first write, which is off the event loop.
-        from influxdb_client import InfluxDBClient
+    def _is_wrong_endpoint(self, reply: Reply) -> bool:
+        if reply.status == 401:  # InfluxDB 2 takes a username and password only on the old one.
+            return self._has_login and self._endpoints[0] == self._write_v2
+        return reply.status == 404 and not any(thing in said(reply) for thing in _MISSING_THINGS)
 
-        return InfluxDBClient(
-            url=self._server.origin,
-            timeout=1000 * self._server.timeout_s,
-            ssl_context=self._server.tls,
-            retries=False,
-        )
-
-    def _post(self, endpoint: str, lines: bytes) -> Reply:
-        try:
-            api = self._client.api_client
-        except ImportError as error:
-            raise Undelivered(f"{error}: pip install influxdb-client") from None
-        headers = self._server.headers | {"Content-Type": "text/plain; charset=utf-8"}
+    def _write_v1(self, body: bytes) -> Reply:
+        # Nanoseconds are the default, and the versions spell that precision differently.
+        path = f"{self._server.path('/write')}?{urlencode(self._database.parameters)}"
+        headers = {"Content-Type": "text/plain; charset=utf-8"}
         if self.compress:
             headers["Content-Encoding"] = "gzip"
-        precision = "ns" if endpoint == _V2 else "n"
+        with self._server.open("POST", path, body, headers) as response:
+            return reply_from(response)
+
+    def _write_v2(self, body: bytes) -> Reply:
+        service = self._write_service
         try:
-            _, status, answered = api.call_api(
-                self._server.path(endpoint),
-                "POST",
-                query_params=[*self._parameters[endpoint].items(), ("precision", precision)],
-                header_params=headers,
-                body=gzip.compress(lines, 6) if self.compress else lines,
+            _, status, headers = service.post_write_with_http_info(
+                self._org or "",  # Only InfluxDB 2 reads it, but the client insists.
+                self._database.bucket,
+                body,
+                precision="ns",
+                content_encoding="gzip" if self.compress else "identity",
                 urlopen_kw={"redirect": False},
             )
-            text = api.last_response.data
+            text = service.api_client.last_response.data
         except Exception as error:  # Its own for a status, and any of urllib3's for the network.
             response = getattr(error, "response", None)
             if response is None:
                 raise self._server.failure(error) from None
-            status, answered, text = response.status, response.getheaders(), response.data
-        return Reply(status, {name.lower(): value for name, value in answered.items()}, text)
+            status, headers, text = response.status, response.getheaders(), response.data
+        return Reply(status, {name.lower(): value for name, value in headers.items()}, text)
 
+    @cached_property
+    def _write_service(self) -> Any:
+        """The client's write API below `WriteApi`, which would hide a success's answer.
 
-def _lacks_endpoint(reply: Reply) -> bool:
-    return reply.status == 404 and not any(thing in said(reply) for thing in _MISSING_THINGS)
+        The import takes half a second and 17 MB, so it waits for a write, which is off the loop.
+        """
+        try:
+            from influxdb_client import InfluxDBClient, WriteService
+        except ImportError as error:
+            raise Undelivered(f"{error}: pip install influxdb-client") from None
+        server = self._server
+        self._client = InfluxDBClient(
+            url=server.origin + server.path("/").rstrip("/"),
+            timeout=1000 * server.timeout_s,
+            ssl_context=server.tls,
+            retries=False,
+        )
+        for name, value in server.headers.items():
+            self._client.api_client.set_default_header(name, value)
+        return WriteService(self._client.api_client)
 
 
 def _is_loopback(host: str) -> bool:

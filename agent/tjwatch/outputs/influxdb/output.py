@@ -2,25 +2,40 @@
 
 import logging
 import re
+import time
 from collections.abc import Sequence
+from contextlib import suppress
+from functools import partial
 
 from tjwatch.config import InfluxConfig
 from tjwatch.outputs.http import Reply
 from tjwatch.outputs.http_output import HttpOutput, RejectedByServer
 from tjwatch.outputs.influxdb.client import Writer
-from tjwatch.outputs.influxdb.points import MEASUREMENTS, lines
+from tjwatch.outputs.influxdb.points import MEASUREMENTS, lines, present_line
+from tjwatch.outputs.influxdb.present import PresentPoints
 from tjwatch.outputs.influxdb.query import Database, identifier, said
-from tjwatch.outputs.output import Undelivered
-from tjwatch.store import Entry
+from tjwatch.outputs.output import Present, Undelivered
+from tjwatch.store.outbox import ALERT, Entry
+from tjwatch_models.units import HOUR
 
 log = logging.getLogger(__name__)
 
-# A 400 also answers a request that names no organisation or a bad database. Those points are good.
-_BLAMES_POINTS = re.compile(r"partial write|pars(e|ing)|conflict|retention|tjwatch_")
+# A 400 also answers a wrong setting, a limit of the server, and from 3.4 on its own faults.
+_BLAMES_POINTS = re.compile(
+    r"partial write|unable to parse|(pars(e|ing)( of| for)? (line protocol|points?)|parsing failed)"
+    r"|line protocol pars|parsing error|errors? (parsing|encountered on) line|type conflict"
+    r"|invalid column type|(beyond|outside( of)?( the)?) retention",
+    re.I,
+)
+_BLAMES_SERVER = re.compile(
+    r"would exceed|max-\S+ (limit )?exceeded|memory.size exceeded|\bwal\b|shutting down"
+    r"|hinted handoff|engine is closed|timeout"
+)
 _BLAMES_SETTINGS = re.compile(
     r"\b(org|orgID|organization|bucket|databases?|db|authorization)\b", re.I
 )
-_DROPPED = re.compile(r"dropped=(\d+)\s*$")
+_DROPPED = re.compile(r"partial write.* dropped=(\d+)\s*(for database\b.*)?$", re.S)
+_OUR_LINE = re.compile(r"tjwatch_\w+,(\\.|[^ ])+")
 _CHECK_SETTINGS = "check url, and database or org and bucket"
 
 
@@ -28,15 +43,35 @@ class InfluxOutput(HttpOutput):
     name = "influxdb"
     kinds = tuple(MEASUREMENTS)
     largest_batch = 1000
+    refresh_interval_s = HOUR
 
-    def __init__(self, config: InfluxConfig, agent: str) -> None:
+    def __init__(self, config: InfluxConfig, present: Present) -> None:
         self._database = Database(config)
         self.writer = Writer(config, self._database)
-        self._agent = agent
+        self._present, self._changes = present, PresentPoints(present.agent)
         super().__init__(self._database.server)
 
     def post(self, entries: Sequence[Entry]) -> None:
-        points = [point for entry in entries for point in lines(entry, self._agent)]
+        points = [point for entry in entries for point in lines(entry, self._present.agent)]
+        present_points, summaries = self._changes.lines(entries)
+        self._write(points + present_points)
+        self._changes.written(summaries)
+
+    async def refresh(self) -> None:
+        """Write the present state again, so that a query of the last hours finds all of it."""
+        present, now = self._present, time.time()
+        states = [*present.others(), *((ALERT, alert) for alert in present.alerts())]
+
+        def write(start: int, count: int) -> None:
+            some = states[start : start + count]
+            with suppress(RejectedByServer):  # Its own entry has told of that.
+                self._write([present_line(*state, present.agent, now) for state in some])
+
+        self._changes.forget()
+        for start in range(0, len(states), count := self.batch_size):
+            await self.off_loop(partial(write, start, count))
+
+    def _write(self, points: list[str]) -> None:
         body = "\n".join(points).encode(errors="replace")
         reply = self.writer.write(body)
         if _lacks_database(reply):
@@ -45,10 +80,10 @@ class InfluxOutput(HttpOutput):
             reply = self.writer.write(body)
         self._require_right_settings(reply)
         try:
-            self.require_accepted(reply, said(reply))
+            self.require_accepted(reply, said(reply), blames_entries=_blames_points(reply))
         except RejectedByServer as refusal:
-            dropped = _DROPPED.search(said(reply))
-            refusal.each = dropped is not None and int(dropped[1]) >= len(points)
+            if dropped := _DROPPED.search(said(reply)):
+                refusal.dropped = int(dropped[1])
             raise
 
     def probe(self) -> str:
@@ -69,7 +104,7 @@ class InfluxOutput(HttpOutput):
         is_page = reply.text.lstrip().startswith("<")
         if reply.ok and is_page:  # a login portal, or the user interface under a wrong path
             raise self.server.rejection(reply, "a web page", "check the url")
-        blames_settings = _BLAMES_SETTINGS.search(words) and not _BLAMES_POINTS.search(words)
+        blames_settings = _BLAMES_SETTINGS.search(words) and not _BLAMES_POINTS.search(reply.text)
         if (
             reply.status == 404
             or reply.wants_tls
@@ -85,6 +120,13 @@ class InfluxOutput(HttpOutput):
                 f"the database {self._database.name!r} does not exist, and the agent cannot "
                 f"create it: {failure}"
             ) from None
+
+
+def _blames_points(reply: Reply) -> bool:
+    words = _OUR_LINE.sub("", reply.text)  # A device's name says nothing about the fault.
+    return reply.status == 413 or bool(
+        _BLAMES_POINTS.search(words) and not _BLAMES_SERVER.search(words)
+    )
 
 
 def _lacks_database(reply: Reply) -> bool:

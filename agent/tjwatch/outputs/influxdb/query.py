@@ -1,6 +1,8 @@
 """InfluxQL over `/query`, which 1.x, 2 and 3 all serve."""
 
+import re
 from collections.abc import Iterator
+from http.client import HTTPResponse
 from typing import Any
 from urllib.parse import urlencode
 
@@ -12,6 +14,13 @@ from tjwatch.outputs.output import Undelivered
 
 Row = dict[str, Any]
 _QUOTED = str.maketrans({"\\": r"\\", "\n": r"\n"})
+# Version 3 may put no newline between chunks. No text can hold this, since its quotes are escaped.
+_BETWEEN_CHUNKS = re.compile(rb'(?<=\})\s*(?=\{\s*"(?:results|error)"\s*:)')
+_BYTES_A_READ = 2**20
+
+
+class TooWide(Undelivered):
+    """InfluxDB 3 Core reads only so many files for one query. A shorter period may pass."""
 
 
 def identifier(name: str) -> str:
@@ -52,16 +61,17 @@ class Database:
         # In chunks, since otherwise a server with a row limit cuts the answer short.
         options = urlencode({"db": self.name, "epoch": "ns", "chunked": "true"})
         path, form = f"{self.server.path('/query')}?{options}", urlencode({"q": statement}).encode()
-        with self.server.open("POST", path, form, "application/x-www-form-urlencoded") as response:
+        headers = {"Content-Type": "application/x-www-form-urlencoded"}
+        with self.server.open("POST", path, form, headers) as response:
             if response.status != 200:
                 reply = reply_from(response)
-                raise self.server.rejection(reply, said(reply))
-            complete = False
-            for chunk in filter(bytes.strip, response):
+                raise _classified(self.server.rejection(reply, said(reply)), reply.text)
+            is_partial = False  # Version 3 may answer no rows with no chunk at all.
+            for chunk in _chunks(response):
                 for result in self._results(chunk):
-                    complete = not result.get("partial")
+                    is_partial = bool(result.get("partial"))
                     yield from _rows(result)
-            if not complete:
+            if is_partial or response.length:
                 raise Undelivered(f"{self.server.origin} broke off its answer")
 
     def _results(self, chunk: bytes) -> list[Row]:
@@ -72,8 +82,25 @@ class Database:
         except (ValueError, LookupError, TypeError):
             raise Undelivered(f"{self.server.origin} did not answer as InfluxDB does") from None
         if errors:
-            raise Undelivered(f"{self.server.origin} said: {self.server.quote(errors[0])}")
+            message = f"{self.server.origin} said: {self.server.quote(errors[0])}"
+            raise _classified(Undelivered(message), errors[0])
         return results
+
+
+def _classified(failure: Undelivered, words: str) -> Undelivered:
+    if "parquet files" in words.lower() or "file limit" in words:
+        return TooWide(str(failure), lasting=True)
+    failure.lasting |= "insufficient permissions" in words or "not authorized" in words
+    return failure
+
+
+def _chunks(response: HTTPResponse) -> Iterator[bytes]:
+    rest = b""
+    while data := response.read(_BYTES_A_READ):
+        *whole, rest = _BETWEEN_CHUNKS.split(rest + data)
+        yield from whole
+    if rest.strip():
+        yield rest
 
 
 def _rows(result: Row) -> Iterator[Row]:
