@@ -117,6 +117,8 @@ class Chip:
 class Datasheet:
     chips: Mapping[str, Chip]
     """By kind: `SWITCH`, and `DIODE` where that is a die of its own."""
+    max_current_a: float
+    """The highest RMS current that is taken for a true reading."""
     notes: tuple[str, ...] = ()
     """The choices made in reading."""
     warnings: tuple[str, ...] = ()
@@ -127,11 +129,6 @@ class Datasheet:
     @property
     def kinds(self) -> tuple[str, ...]:
         return tuple(self.chips)
-
-    @cached_property
-    def max_current_a(self) -> float:
-        """The highest RMS current that is taken for a true reading."""
-        return self.chips[SWITCH].impossible_a
 
 
 @dataclass(frozen=True)

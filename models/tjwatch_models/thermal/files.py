@@ -89,4 +89,9 @@ def assemble(
             "the resistance from case to heat sink is not given, so Tj is too low unless the "
             "converter reports tc; set case_to_sink_k_per_w"
         )
-    return Datasheet(chips, tuple(dict.fromkeys(notes)), tuple(dict.fromkeys(warnings)))
+    return Datasheet(
+        chips,
+        chips[SWITCH].impossible_a,
+        tuple(dict.fromkeys(notes)),
+        tuple(dict.fromkeys(warnings)),
+    )

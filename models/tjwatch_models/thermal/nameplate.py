@@ -15,15 +15,16 @@ LOAD = {"v_dc": 1.0, "modulation": 0.0, "power_factor": 1.0, "switching_hz": 0.0
 """Replaces what the converter reports: the rated rise already includes their effect."""
 FREQUENCY_HZ = 50.0
 """For a converter that reports none."""
+_MAX_OVERLOAD = 4.0  # Converters switch off at about twice their rated current.
 
 
 def nameplate(rated_current_a: float, rated_rise_k: float) -> Datasheet:
     """`rated_rise_k` is the mean Tj above the reported temperature, at that RMS phase current."""
     peak_a = math.sqrt(2) * rated_current_a
-    # At half duty, a drop of V0 + r·i has the mean loss V0·I/(2π) + r·I²/8.
+    # At half duty, a drop of V0 + r·i has the mean loss V0·I/(2π) + r·I²/8. These give 1 W.
     threshold = (1 - SQUARE_SHARE) * 2 * math.pi / peak_a
     slope = SQUARE_SHARE * 8 / peak_a**2
-    # The rise goes into the network, so that the drop is the same size as a real one.
+    # A watt for each ampere keeps the drop the size of a real one.
     drop = Curve(lambda i, v, t: (threshold + slope * i) * rated_current_a, [2 * peak_a])
     scale = rated_rise_k / rated_current_a
     network = tuple(Cell(share * scale, tau_s) for share, tau_s in NETWORK)
@@ -32,4 +33,6 @@ def nameplate(rated_current_a: float, rated_rise_k: float) -> Datasheet:
         f"{100 * SQUARE_SHARE:.0f} % is taken to grow with the square of the current"
     )
     chip = Chip.tabulate("nameplate", [Direction(drop)], network)
-    return Datasheet({SWITCH: chip}, notes=(note,), is_nameplate=True)
+    return Datasheet(
+        {SWITCH: chip}, _MAX_OVERLOAD * rated_current_a, notes=(note,), is_nameplate=True
+    )

@@ -82,7 +82,7 @@ class _Package:
         return reading
 
     def _read_variables(self, gate: GateDrive) -> dict[str, float]:
-        values, reading = {}, self._reading
+        values, reading = {"g": 1.0}, self._reading  # g is the gate signal.
         for variable in (
             *self._package.iterfind("Constants/*"),
             *self._package.iterfind("Variables/*"),
@@ -114,8 +114,7 @@ class _Package:
             drop = table(i, tj) if table else np.zeros(())
             if formula:
                 with _naming(loss.tag):
-                    given = {"i": i, "v": drop, "E": drop, "T": tj, "g": 1.0}
-                    drop = formula(self._variables | given)
+                    drop = formula({**self._variables, "i": i, "v": drop, "E": drop, "T": tj})
             return np.abs(drop)
 
         currents, _, temperatures = _bends(loss, table, formula)
@@ -137,8 +136,7 @@ class _Package:
             energy = table(i, v, tj) if table else np.zeros(())
             if formula:
                 with _naming(loss.tag):
-                    given = {"i": i, "v": v, "E": energy, "T": tj, "g": 1.0}
-                    energy = formula(self._variables | given)
+                    energy = formula({**self._variables, "i": i, "v": v, "E": energy, "T": tj})
             # A formula meant for forward current may be undefined for reverse current.
             return np.fmax(energy, 0) if current_sign < 0 else np.maximum(energy, 0)
 
@@ -171,7 +169,7 @@ def _bends(loss: Element, table: Table | None, formula: Formula | None) -> tuple
         np.abs(_axis(loss, "Voltage")),
         _axis(loss, "Temperature"),
     ]
-    grids = _FORMULA_CURRENTS, _FORMULA_VOLTAGES, _FORMULA_TEMPERATURES
+    grids = _FORMULA_CURRENTS, np.array(_FORMULA_VOLTAGES), np.array(_FORMULA_TEMPERATURES)
     return tuple(
         np.append(axis if table else [], grid if formula and name in formula.names else [])
         for axis, grid, name in zip(axes, grids, "ivT", strict=True)

@@ -1,0 +1,108 @@
+"""The junction temperature of one chip, from a stream of loads or at one operating point."""
+
+import math
+from collections.abc import Mapping
+from typing import Any, NamedTuple, TypeAlias
+
+import numpy as np
+
+from tjwatch_models.arrays import Floats
+from tjwatch_models.kernels import junction as kernel
+from tjwatch_models.thermal import nameplate
+from tjwatch_models.thermal.datasheet import Chip, Datasheet
+
+Samples: TypeAlias = np.typing.NDArray[Any]
+"""Records of `kernels.junction.SAMPLE`: a load, and then the results for it."""
+
+LOAD_KEYS = (*kernel.LOAD, "phases")
+_BLANK = np.full(1, np.nan, kernel.SAMPLE)
+
+
+class Loads:
+    """Completes what a converter sends with the values that are fixed for it."""
+
+    def __init__(self, datasheet: Datasheet, fixed: Mapping[str, float]) -> None:
+        self._max_current_a = datasheet.max_current_a
+        self._ignored = {"phases"} & set(fixed)
+        self.fixed = {"phases": 3.0, **fixed}
+        if datasheet.is_nameplate:
+            self._ignored |= {*nameplate.LOAD, "v_ac"}
+            self.fixed = {"frequency_hz": nameplate.FREQUENCY_HZ, **self.fixed, **nameplate.LOAD}
+        self._fixed_record = _BLANK.copy()
+        for key, value in self.fixed.items():
+            self._fixed_record[key] = value
+
+    def samples(self, sent: Mapping[str, Floats | float], length: int) -> tuple[Samples, int]:
+        """The samples, and how many of them lack `is_plausible`. NaN means not sent."""
+        samples = _BLANK.repeat(length)
+        for key, values in sent.items():
+            if key not in self._ignored:
+                samples[key] = values
+        return samples, kernel.complete(samples, self._fixed_record, self._max_current_a)
+
+    def missing(self, sent: Mapping[str, Floats | float]) -> list[str]:
+        """The keys that a current needs, and that are neither sent nor fixed."""
+        known = {*self.fixed, *(key for key, values in sent.items() if not np.isnan(values).all())}
+        names = {key: key for key in kernel.LOAD if key != "v_ac" and key not in known}
+        if names.pop("modulation", None) and "v_ac" not in known:
+            names["modulation"] = "modulation or v_ac"
+        return list(names.values())
+
+
+class Junction:
+    """A chip's thermal state. With `above_case` the reported temperature is that of its case."""
+
+    def __init__(self, chip: Chip, above_case: bool) -> None:
+        case = [] if above_case or chip.case_to_sink is None else [chip.case_to_sink]
+        self._cells = np.zeros(len(chip.junction_to_case) + len(case), kernel.CELL)
+        self._cells["k_per_w"], self._cells["tau_s"] = np.transpose([*chip.junction_to_case, *case])
+        self.rises_k: Floats = self._cells["rise_k"]
+        """Across each cell of the network. This is all the state, and may be written to."""
+        axes = chip.currents, chip.voltages, chip.temperatures
+        self._arguments: tuple[Any, ...] = (
+            self._cells,
+            np.zeros(kernel.STEPS, kernel.STEP),
+            *(np.ascontiguousarray(table) for table in (*axes, chip.drop_v, chip.energy_j)),
+            -1.0 if chip.is_diode else 1.0,
+        )
+
+    def advance(self, samples: Samples) -> None:
+        """Fill in the results of samples from `Loads`, given their `reported_c` and `seconds`."""
+        kernel.estimate(samples, *self._arguments)
+
+
+class OperatingPoint(NamedTuple):
+    """One chip under a load that has lasted. Temperatures are in °C."""
+
+    loss_w: float
+    conduction_w: float
+    switching_w: float
+    tj: float
+    """The mean over a period of the output current."""
+    tj_min: float
+    tj_max: float
+    ripple_k: float
+
+
+def operating_point(
+    datasheet: Datasheet, kind: str, reported_c: float, *, above_case: bool = False, **load: float
+) -> OperatingPoint:
+    """`load` has the keys of a load message. Raises `ValueError` for a bad one."""
+    loads = Loads(datasheet, {})
+    if unknown := [key for key in load if key not in LOAD_KEYS]:
+        raise ValueError(f"{unknown[0]} is not a load key")
+    samples, implausible = loads.samples(load, 1)
+    if implausible and (missing := loads.missing(load)):
+        raise ValueError(f"the load lacks {', '.join(missing)}")
+    if implausible or not math.isfinite(reported_c):
+        raise ValueError(
+            f"the load is not plausible; i_rms may be up to {datasheet.max_current_a:.0f} A"
+        )
+    samples["reported_c"], samples["seconds"] = reported_c, 0.0
+    Junction(datasheet.chips[kind], above_case).advance(samples)
+    loss, share, mean, middle, ripple = (
+        float(samples[name][0])
+        for name in ("loss_w", "switching_share", "mean_c", "middle_c", "ripple_k")
+    )
+    ends = middle - ripple / 2, middle + ripple / 2
+    return OperatingPoint(loss, loss * (1 - share), loss * share, mean, *ends, ripple)
