@@ -92,7 +92,7 @@ def test_the_histogram_is_bounded_and_holds_every_closed_cycle():
         wear.feed(*wide_load(seed))
         swing, t_on = 10 ** random.uniform(-3, [3, 6], (5000, 2)).T
         wear.feed(*pulses(np.linspace(-250, 400, 5000), swing, t_on))
-        assert len(wear.save()) < 40_000
+        assert len(wear.save()) < 41_000
     cells, residue, summary = wear.histogram(), wear.residue(), wear.summary()
     assert 100 < len(cells) <= 320
     assert cells["count"].sum() + residue["count"].sum() == summary.cycles

@@ -71,11 +71,11 @@ def test_only_what_changed_is_written():
     wear.feed([41.5, 40], [1000, 1001])
     wear.save_cells(True)
     wear.feed([41.5, 40], [1002, 1003])
-    assert 0 < len(wear.save_cells(True)) <= 120
+    assert 0 < len(wear.save_cells(True)) <= 180
     assert len(wear.save_counter()) < 300
 
 
-def test_the_first_change_set_after_a_whole_restore_or_a_repricing_is_complete():
+def test_the_first_change_set_after_a_whole_restore_or_a_recomputation_is_complete():
     wear = tracked(LUTZ, TJ, TIME)
     wear.save_cells(False)
     for new in (WearTracker.restore(LUTZ, wear.save()), wear.repriced(MODELS["lesit"])):
@@ -84,10 +84,10 @@ def test_the_first_change_set_after_a_whole_restore_or_a_repricing_is_complete()
 
 
 def test_the_state_does_not_grow():
-    wear = tracked(LUTZ, *pulses(40, 60, 2, repeat=10))
+    wear = tracked(LUTZ, *pulses(40, 60, 2, repeat=40))
     size = len(wear.save())
     tj, time = pulses(40, 60, 2, repeat=100_000)
-    wear.feed(tj, time + 30)
+    wear.feed(tj, time + 120)
     wear.feed(np.full(10**6, 40.0), np.arange(10**6) + 1e6)
     assert len(wear.save()) == size
 
@@ -129,8 +129,8 @@ def test_another_weibull_shape_or_a_default_spelt_out_is_the_same_model():
 
 
 def test_a_newer_format_is_refused_by_name():
-    with pytest.raises(ValueError, match=r"format 2.*newer"):
-        WearTracker.restore(LUTZ, resealed(FORMAT_1[:3] + b"\2" + FORMAT_1[4:]))
+    with pytest.raises(ValueError, match=r"format 3.*newer"):
+        WearTracker.restore(LUTZ, resealed(FORMAT_1[:3] + b"\3" + FORMAT_1[4:]))
 
 
 def test_any_cut_or_changed_byte_is_refused():

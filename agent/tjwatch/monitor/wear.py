@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import asdict, dataclass, field
 from functools import lru_cache
+from itertools import pairwise
 
 import numpy as np
 import orjson
@@ -11,14 +12,17 @@ from tjwatch.common.frame import Frame
 from tjwatch.common.records import Parts, Report
 from tjwatch.config import DeviceConfig
 from tjwatch.config.modules import ModuleType
-from tjwatch.monitor.mechanism import CHECKPOINTS, Mechanism, WearSummary
+from tjwatch.monitor import corrections
+from tjwatch.monitor.chronicle import CASE, FIRST_DAMAGE, MECHANISMS, POWER, Dates, Marks
+from tjwatch.monitor.mechanism import Mechanism, WearSummary
 from tjwatch.monitor.screening import Screen
 from tjwatch_models import WearTracker, lifetime_model
 from tjwatch_models.arrays import Floats
 from tjwatch_models.forecast.drift import READINGS, Drift
 from tjwatch_models.lifetime import LifetimeModel
 
-POWER, CASE = "power_cycling", "thermal_cycling"
+__all__ = ["CASE", "POWER", "Drop", "Wear"]
+
 _MAX_RIPPLE_K = 200.0
 _MAX_FREQUENCY_HZ = 10_000.0
 
@@ -35,6 +39,11 @@ class Wear:
     prior_hours: float = 0.0
     case_until_s: float = 0.0
     """The observed time at the newest case temperature, so a lost sensor keeps its rate."""
+    recovered: dict[str, float] = field(default_factory=dict)
+    """By mechanism, damage that is known only from a published report."""
+    removes_noise: bool = True
+    dates: Dates = field(default_factory=Dates)
+    marks: Marks = field(default_factory=Marks)
 
     @classmethod
     def begin(cls, module: ModuleType, settings: DeviceConfig) -> "Wear":
@@ -42,24 +51,84 @@ class Wear:
         return cls(module, gate, {POWER: Mechanism.begin(module.model, gate, 0.0)})
 
     def count(
-        self, frame: Frame, time: Floats, seconds: Floats, screen: Screen, drop: Drop
+        self,
+        frame: Frame,
+        time: Floats,
+        seconds: Floats,
+        screen: Screen,
+        drop: Drop,
+        late: bool = False,
     ) -> None:
-        """Take screened samples. `time` is on the device's timeline."""
+        """Take screened samples. `time` is on the device's timeline, and `frame` has the dates.
+
+        Samples that are `late` make a run of their own, which lasts until `end_late_run`.
+        """
+        if not len(time):
+            return
+        observed_s, last = screen["observed_s"], time.item(-1)
+        if late:
+            self._count(frame, time, seconds, observed_s, screen, drop, late)
+            return
+        if self.dates.is_new(offset := last - frame.time.item(-1)):
+            self.dates.add(time.item(0), offset, corrections.times_in_use(self))
+        if not self.marks.is_due(last, observed_s):
+            self._count(frame, time, seconds, observed_s, screen, drop)
+            return
+        for start, end in pairwise([*self.marks.cuts(time, seconds), len(time)]):
+            self._mark(time.item(start), observed_s - seconds[start:].sum(), seconds[start] == 0)
+            part, until_s = slice(start, end), observed_s - float(seconds[end:].sum())
+            self._count(frame[part], time[part], seconds[part], until_s, screen, drop)
+
+    def _mark(self, next_time: float, observed_s: float, after_gap: bool) -> None:
+        """Note the damage up to the newest sample. `observed_s` includes a gap that was idle."""
+        newest, damages = self.mechanisms[POWER].tracker.last_time, self.damages()
+        if newest is not None:
+            before_gap = self.marks.observed_at(newest) if after_gap and self.marks.text else np.inf
+            self.marks.add(newest, min(before_gap, observed_s), damages)
+        if newest is None or after_gap:
+            self.marks.add(next_time, max(observed_s, 0.0), damages)
+
+    def damages(self) -> list[float]:
+        """The counted damage of each of `MECHANISMS`."""
+        found = (self.mechanisms.get(name) for name in MECHANISMS)
+        return [each.tracker.damage if each else 0.0 for each in found]
+
+    def _count(
+        self,
+        frame: Frame,
+        time: Floats,
+        seconds: Floats,
+        observed_s: float,
+        screen: Screen,
+        drop: Drop,
+        late: bool = False,
+    ) -> None:
         tracker = self.mechanisms[POWER].tracker
+        if late:
+            tracker.switch_runs()
         if frame.ripple_k is None:
             tracker.feed(frame.tj, time)
         else:
             tracker.feed_rippled(frame.tj, time, *_ripple(frame, frame.ripple_k, drop), seconds)
+        if late:
+            tracker.switch_runs()
         if frame.tc is not None:
             usable = screen.plausible(frame.tc)
             drop("bad_tc", _faults(frame.tc, usable))
             if usable.any():
-                self.case_until_s = screen["observed_s"]
+                self.case_until_s = observed_s
                 if CASE not in self.mechanisms:
                     since = max(self.case_until_s - float(seconds[usable.argmax() + 1 :].sum()), 0)
                     model = self.module.case_model
                     self.mechanisms[CASE] = Mechanism.begin(model, self.gate_k, since)
-                self.mechanisms[CASE].tracker.feed(frame.tc[usable], time[usable])
+                tracker = self.mechanisms[CASE].tracker
+                if late:
+                    tracker.switch_runs()
+                tracker.feed(frame.tc[usable], time[usable])
+                if late:
+                    tracker.switch_runs()
+        if late:  # An old reading says nothing about the drift today.
+            return
         if frame.vce_on is not None:
             self._follow("vce_on", frame.vce_on, drop)
         if frame.rth is not None:
@@ -73,27 +142,55 @@ class Wear:
             readings = np.concatenate([readings[:READINGS], readings[-READINGS:]])
         self.drifts.setdefault(indicator, Drift()).add(readings.tolist())
 
-    def next_checkpoint_s(self, window_s: float) -> float:
-        return self.mechanisms[POWER].checkpoints[-1][0] + window_s / CHECKPOINTS
-
-    def checkpoint(self, observed_s: float, window_s: float) -> None:
+    def end_late_run(self) -> None:
         for mechanism in self.mechanisms.values():
-            mechanism.checkpoint(observed_s, window_s)
+            mechanism.tracker.end_second_run()
+
+    def configure(self, settings: DeviceConfig) -> None:
+        """Take the settings that can change without a new counter."""
+        self.removes_noise = settings.noise == "remove"
+
+    def recompute(self, name: str, model: LifetimeModel) -> None:
+        """Give the whole history of one mechanism the damage that another model finds for it."""
+        mechanism, rows = self.mechanisms[name], self.marks.rows()
+        before = mechanism.tracker.damage
+        mechanism.recompute(model)
+        if before:
+            rows[:, FIRST_DAMAGE + MECHANISMS.index(name)] *= mechanism.tracker.damage / before
+            self.marks.set(rows)
+
+    worst_cycles = corrections.worst_cycles
+    strike = corrections.strike
+    unstrike = corrections.unstrike
+    absorb = corrections.absorb
+    split_at = corrections.split_at
+
+    def next_checkpoint_s(self, window_s: float) -> float:
+        return self.mechanisms[POWER].next_checkpoint_s(window_s)
+
+    def checkpoint(self, observed_s: float, window_s: float, time: float | None = None) -> None:
+        """`time` is the newest sample's, on the timeline."""
+        for name, mechanism in self.mechanisms.items():
+            until_s = observed_s if name == POWER else min(observed_s, self.case_until_s)
+            mechanism.checkpoint(until_s, window_s, time)
 
     def summaries(self, observed_s: float, learning_s: float) -> dict[str, WearSummary]:
-        power = self.mechanisms[POWER].summary(observed_s, self.prior_damage, self.prior_hours)
+        power = self.mechanisms[POWER].summary(
+            observed_s, self.prior_damage, self.prior_hours, self.recovered.get(POWER, 0.0)
+        )
         if CASE not in self.mechanisms:
             return {POWER: power}
         # A sensor that comes later has no learning time of its own, and the rate of its first
         # minutes must not be taken for the long run.
         mechanism = self.mechanisms[CASE]
         until_s = max(self.case_until_s, mechanism.since_s + min(observed_s, learning_s))
-        case = mechanism.summary(until_s, 0.0, self.prior_hours)
+        case = mechanism.summary(until_s, 0.0, self.prior_hours, self.recovered.get(CASE, 0.0))
         return {POWER: power, CASE: case}
 
     def fields(self) -> Report:
         """The report's fields that come straight from the samples."""
         changes = {f"{name}_drift": drift.change for name, drift in self.drifts.items()}
+        changes["damage_recovered"] = self.recovered.get(POWER) or None
         return {name: change for name, change in changes.items() if change is not None}
 
     def warnings(self) -> set[str]:
@@ -111,8 +208,10 @@ class Wear:
             "ledger": {
                 "prior_damage": self.prior_damage,
                 "prior_hours": self.prior_hours,
+                "recovered": self.recovered,
                 "rates": {name: each.save() for name, each in self.mechanisms.items()},
             },
+            "chronicle": {"offsets": self.dates.offsets, "marks": self.marks.text},
             "drifts": {name: asdict(drift) for name, drift in self.drifts.items()},
             "models": {
                 name: {"model": each.model.name, "parameters": each.model.parameters}
@@ -130,6 +229,7 @@ class Wear:
             counter, cells = parts[f"{name}.counter"], parts[f"{name}.cells"]
             tracker = WearTracker.restore_parts(model, counter, cells, gate=gate)
             mechanisms[name] = Mechanism.restore(model, tracker, ledger["rates"][name])
+        chronicle = parts.get("chronicle", {})
         return cls(
             module,
             gate,
@@ -138,6 +238,10 @@ class Wear:
             float(ledger["prior_damage"]),
             float(ledger["prior_hours"]),
             float(parts["progress"]["case_until_s"]),
+            {name: float(damage) for name, damage in ledger.get("recovered", {}).items()},
+            settings.noise == "remove",
+            Dates(chronicle.get("offsets", ())),
+            Marks(chronicle.get("marks", "")),
         )
 
 

@@ -1,4 +1,7 @@
-"""A sparse histogram of cycles that starts fine, and grows coarser to stay within its size."""
+"""A sparse histogram of cycles that starts fine, and grows coarser to stay within its size.
+
+Cells have no dates, so the most damaging cycles are also kept one by one.
+"""
 
 from typing import Self
 
@@ -17,6 +20,7 @@ from tjwatch_models.kernels.cells import (
     tally,
 )
 from tjwatch_models.kernels.layout import Records
+from tjwatch_models.kernels.worst import MAX_WORST, NO_WORST, WORST, keep_worst
 
 MAX_CELLS = 320
 _AFTER_MERGING = 300  # Leaves room, so that merging stays rare.
@@ -36,28 +40,50 @@ _NO_SLOTS = np.zeros(1, np.uint16)
 class Histogram:
     """`masks` has, for each band of swings, the bits that its cells' keys still have."""
 
-    __slots__ = ("_cells", "_slots", "_used", "has_changed", "masks", "needs_full_save")
+    __slots__ = ("_cells", "_slots", "_used", "_worst", "has_changed", "masks", "needs_full_save")
 
     def __init__(self) -> None:
         self._cells, self._slots, self._used = _NO_CELLS, _NO_SLOTS, 0
+        self._worst = NO_WORST
         self.masks = FINEST
         self.has_changed = False
         self.needs_full_save = False  # A set of changed cells cannot say that cells were merged.
 
     @classmethod
-    def of(cls, cells: Records, masks: NDArray[np.int32], *, is_saved: bool) -> Self:
+    def of(
+        cls, cells: Records, masks: NDArray[np.int32], worst: Records, *, is_saved: bool = False
+    ) -> Self:
+        """Cells with the same key are merged, and so are others if there are too many."""
         histogram = cls()
         histogram.masks = masks
         histogram.has_changed = histogram.needs_full_save = not is_saved
-        histogram._hold(cells, _capacity_for(len(cells)))
+        histogram._hold(cells, max(len(cells), _capacity_for(len(cells))))
+        if histogram._used > MAX_CELLS:
+            histogram._coarsen()
+        if len(cells) > MAX_CELLS:
+            histogram._hold(histogram.cells, MAX_CELLS)
+        if len(worst):
+            histogram._worst = np.zeros(MAX_WORST, WORST)
+            histogram._worst[: len(worst)] = worst
         return histogram
 
     @property
     def cells(self) -> Records:
         return self._cells[: self._used]
 
+    @property
+    def worst(self) -> Records:
+        """The most damaging cycles, in no order."""
+        return self._worst[: np.count_nonzero(self._worst["count"])]
+
     def add(self, workspace: Workspace) -> None:
-        """Take in the workspace's batch, which must have been priced."""
+        """Take in the workspace's batch, whose damage must have been computed."""
+        if self._worst is NO_WORST:
+            self._worst = np.zeros(MAX_WORST, WORST)
+        keep_worst(workspace.array, self._worst)
+        self.add_to_cells(workspace)
+
+    def add_to_cells(self, workspace: Workspace) -> None:
         self.has_changed = True
         first_row = 0
         while True:
@@ -73,14 +99,14 @@ class Histogram:
                 self._coarsen()
 
     def mark_saved(self) -> None:
-        self._cells["changed"] = 0
+        self._cells["changed"] = self._worst["changed"] = 0
         self.has_changed = self.needs_full_save = False
 
     def _hold(self, cells: Records, capacity: int) -> None:
         self._cells, self._used = np.zeros(capacity, CELL), len(cells)
         self._cells[: len(cells)] = cells
         self._slots = np.zeros(1 << (2 * capacity).bit_length(), np.uint16)
-        regroup(self._cells, self._slots, self.masks, self._used)
+        self._used = regroup(self._cells, self._slots, self.masks, self._used)
 
     def _coarsen(self) -> None:
         self.masks, self.needs_full_save = self.masks.copy(), True
@@ -92,4 +118,4 @@ class Histogram:
 
 
 def _capacity_for(cells: int) -> int:
-    return next(size for size in (0, 5, 20, 80, MAX_CELLS) if size >= cells)
+    return next((size for size in (0, 5, 20, 80) if size >= cells), MAX_CELLS)

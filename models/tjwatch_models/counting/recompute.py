@@ -10,7 +10,6 @@ from tjwatch_models.counting.workspace import Workspace
 from tjwatch_models.kernels import cells as grid
 from tjwatch_models.kernels.cells import column
 from tjwatch_models.kernels.coefficients import Coefficients
-from tjwatch_models.kernels.damage import compute_damage
 from tjwatch_models.kernels.layout import CYCLES, Records
 
 HISTOGRAM_ROW = np.dtype(
@@ -61,24 +60,24 @@ def _spread_points(cells: Records) -> list[Floats]:
     return list(points.swapaxes(0, 1))
 
 
-def recompute(cells: Records, coefficients: Coefficients, workspace: Workspace) -> None:
-    """Replace each cell's damage, and the damage sums in the workspace."""
+def recompute(
+    cells: Records, worst: Records, coefficients: Coefficients, workspace: Workspace
+) -> None:
+    """Replace the damage of each cell and of each worst cycle, and the workspace's sums."""
     cycles, in_cells = float(workspace.sums[CYCLES, 0]), column(cells, "count").sum()
-    if not math.isclose(cycles, in_cells, rel_tol=1e-12):
+    if not math.isclose(cycles, in_cells, rel_tol=1e-10):
         raise ValueError(
-            f"the histogram holds {in_cells:g} of {cycles:g} closed cycles, so they cannot be "
-            "priced again: restore all the saved cells"
+            f"the histogram holds {in_cells:g} of {cycles:g} closed cycles, so their damage cannot "
+            "be recomputed: restore all the saved cells"
         )
     x, y, z = _spread_points(cells)
     x_slope, y_slope, z_slope = grid.REFERENCE_SLOPES
     weight_of_one = np.exp(x_slope * x + y_slope * y + z_slope * np.clip(z, *grid.Z_HELD))
     counts = column(cells, "weight")[:, None] / len(_CORNERS) / weight_of_one
 
-    work = workspace.array[0]
-    work["cycles"] = rows = counts.size
-    for name, values in (_cycle_at(x, y, z) | {"count": counts}).items():
-        work[name][:rows] = values.ravel()
     workspace.sums[:] = 0.0
-    compute_damage(workspace.array, coefficients)
+    worst["damage"] = workspace.add_to_sums(worst, coefficients)
+    workspace.sums[:] = 0.0
+    damages = workspace.add_to_sums(_cycle_at(x, y, z) | {"count": counts}, coefficients)
     workspace.sums[CYCLES, 0] = cycles
-    column(cells, "damage")[:] = work["damage"][:rows].reshape(counts.shape).sum(axis=1)
+    column(cells, "damage")[:] = damages.reshape(counts.shape).sum(axis=1)

@@ -7,24 +7,28 @@ Everything is little-endian. A record is a header, a body, and the CRC-32 of bot
     TJH       a whole histogram: a key mask for each of 16 bands, and its cells
     TJD       the cells that have changed
     TJW       a whole tracker: the length of a TJC record, that record, and a TJH record
+
+Version 2 of TJC has two runs: the length of the first, and a body of version 1 for each.
+In version 2 of TJH and TJD, the body starts with the most damaging cycles, or with those of them
+that have changed: a byte that counts them, and a `_WORST` for each.
 """
 
 import math
 import struct
 import zlib
 from collections.abc import Iterable
-from itertools import chain, cycle, pairwise
+from itertools import chain, pairwise
 
 import numpy as np
 
 from tjwatch_models.counting.histogram import FINEST, FINEST_MASK, MAX_CELLS, Histogram
-from tjwatch_models.counting.workspace import checked_gate, split_state
+from tjwatch_models.counting.workspace import checked_gate, join_state, split_state
 from tjwatch_models.kernels.cells import BAND_SHIFT, CELL, SUMS
-from tjwatch_models.kernels.layout import FIRST_DAMAGE, HEAD, MAX_DEPTH, NOT_REACHED, POINT, Records
-from tjwatch_models.kernels.stack import reach
+from tjwatch_models.kernels.layout import FIRST_DAMAGE, HEAD, MAX_DEPTH, NOT_REACHED, Records
+from tjwatch_models.kernels.worst import MAX_WORST, WORST
 from tjwatch_models.lifetime.model import LifetimeModel
 
-_VERSION = 1
+_NEWEST_VERSION = 2
 _HEADER = struct.Struct("<3sB8s")
 _UINT32 = struct.Struct("<I")
 
@@ -44,31 +48,33 @@ _IN_MEMORY = np.array([SUMS.index(name) for name in _CELL_SUMS])
 # The most that each moment can be, for each unit of weight.
 _LARGEST_MOMENTS = np.array([30, 1e3, 30, 900, 1e6, 900, 3e4, 900, 3e4])
 _MASKS = struct.Struct("<16i")
+_WORST_FIELDS = ("swing", "tj_min", "t_on", "count", "time", "valley_time", "damage")
+_WORST = np.dtype([*((name, "<f8") for name in _WORST_FIELDS), ("place", "u1")])
 
 
-def _seal(kind: bytes, model: LifetimeModel, *parts: bytes) -> bytes:
-    record = b"".join((_HEADER.pack(kind, _VERSION, model._identity), *parts))
+def _seal(kind: bytes, model: LifetimeModel, *parts: bytes, version: int = 1) -> bytes:
+    record = b"".join((_HEADER.pack(kind, version, model._identity), *parts))
     return record + _UINT32.pack(zlib.crc32(record))
 
 
-def _unseal(data: bytes, model: LifetimeModel, *kinds: bytes) -> tuple[bytes, bytes]:
-    """A record's kind and body."""
+def _unseal(data: bytes, model: LifetimeModel, *kinds: bytes) -> tuple[bytes, int, bytes]:
+    """A record's kind, version and body."""
     _require(len(data) >= _HEADER.size + _UINT32.size, "it is too short")
     kind, version, identity = _HEADER.unpack_from(data)
     _require(kind in kinds and version > 0, "it is some other kind of data")
-    if version > _VERSION:
+    if version > _NEWEST_VERSION:
         raise ValueError(
-            f"saved wear has format {version}, and this tjwatch reads up to {_VERSION}: "
+            f"saved wear has format {version}, and this tjwatch reads up to {_NEWEST_VERSION}: "
             "it is damaged, or was saved by a newer version"
         )
     record, checksum = data[: -_UINT32.size], data[-_UINT32.size :]
     _require(_UINT32.pack(zlib.crc32(record)) == checksum, "its checksum is wrong")
     if identity != model._identity:
         raise ValueError(
-            f"saved wear was priced with another model or other parameters than this {model.name}: "
-            "restore it with those, then call repriced()"
+            f"saved wear was computed with another model or other parameters than this "
+            f"{model.name}: restore it with those, then call repriced()"
         )
-    return kind, bytes(record[_HEADER.size :])
+    return kind, version, bytes(record[_HEADER.size :])
 
 
 def _require(condition: object, fault: str) -> None:
@@ -76,7 +82,15 @@ def _require(condition: object, fault: str) -> None:
         raise ValueError(f"saved wear is damaged: {fault}")
 
 
-def write_counter(state: bytes, model: LifetimeModel) -> bytes:
+def write_counter(state: bytes, second_run: bytes | None, model: LifetimeModel) -> bytes:
+    body = _pack_run(state, model)
+    if second_run is None:
+        return _seal(b"TJC", model, body)
+    second = _pack_run(second_run, model)
+    return _seal(b"TJC", model, _UINT32.pack(len(body)), body, second, version=2)
+
+
+def _pack_run(state: bytes, model: LifetimeModel) -> bytes:
     head, stack = split_state(state)
     points = np.empty((len(stack), len(_POINT_FIELDS)), "<f8")
     for column, name in enumerate(_POINT_FIELDS):
@@ -84,11 +98,21 @@ def write_counter(state: bytes, model: LifetimeModel) -> bytes:
     sums = head["sums"][: FIRST_DAMAGE + len(model.probabilities)].astype("<f8", copy=False)
     fields = _COUNTER.pack(*[head[name] for name in _COUNTER_FIELDS])
     feet = _FEET.pack(*head["feet"].tolist())
-    return _seal(b"TJC", model, fields, feet, sums.tobytes(), points.tobytes())
+    return b"".join((fields, feet, sums.tobytes(), points.tobytes()))
 
 
-def read_counter(data: bytes, model: LifetimeModel, gate: float | None) -> bytes:
-    _, body = _unseal(data, model, b"TJC")
+def read_counter(
+    data: bytes, model: LifetimeModel, gate: float | None
+) -> tuple[bytes, bytes | None]:
+    """The state, and that of the second run if there is one."""
+    _, version, body = _unseal(data, model, b"TJC")
+    if version == 1:
+        return _unpack_run(body, model, gate), None
+    first, second = _split_by_length(body)
+    return _unpack_run(first, model, gate), _unpack_run(second, model, gate)
+
+
+def _unpack_run(body: bytes, model: LifetimeModel, gate: float | None) -> bytes:
     _require(len(body) >= _COUNTER.size, "it is too short")
     saved = dict(zip(_COUNTER_FIELDS, _COUNTER.unpack_from(body), strict=True))
     rows, depth = FIRST_DAMAGE + len(model.probabilities), saved["depth"]
@@ -109,9 +133,7 @@ def read_counter(data: bytes, model: LifetimeModel, gate: float | None) -> bytes
     head["feet"], head["sums"][:rows] = feet, sums
     if gate is not None:
         head["gate"] = checked_gate(gate)
-    sides = cycle((1, -1) if saved["direction"] * (-1) ** depth > 0 else (-1, 1))
-    stack = [(*point, reach(point[0], side)) for point, side in zip(points, sides, strict=False)]
-    return head.tobytes() + np.array(stack, POINT).tobytes()
+    return join_state(head, points)
 
 
 def _check_counter(saved: dict[str, float], points: list[tuple[float, ...]]) -> None:
@@ -139,10 +161,20 @@ def _check_counter(saved: dict[str, float], points: list[tuple[float, ...]]) -> 
 
 
 def write_cells(histogram: Histogram, model: LifetimeModel, changed_only: bool) -> bytes:
-    cells = histogram.cells
+    cells, worst = histogram.cells, histogram.worst
     if changed_only and not histogram.needs_full_save:
-        return _seal(b"TJD", model, _pack_cells(cells.compress(cells["changed"])))
-    return _seal(b"TJH", model, _MASKS.pack(*histogram.masks.tolist()), _pack_cells(cells))
+        kind, body = b"TJD", _pack_cells(cells.compress(cells["changed"]))
+        places = worst["changed"].nonzero()[0]
+    else:
+        kind, body = b"TJH", _MASKS.pack(*histogram.masks.tolist()) + _pack_cells(cells)
+        places = np.arange(len(worst))
+    if not len(places):
+        return _seal(kind, model, body)
+    packed = np.empty(len(places), _WORST)
+    for name in _WORST_FIELDS:
+        packed[name] = worst[name][places]
+    packed["place"] = places
+    return _seal(kind, model, bytes([len(places)]), packed.tobytes(), body, version=2)
 
 
 def _pack_cells(cells: Records) -> bytes:
@@ -154,8 +186,16 @@ def _pack_cells(cells: Records) -> bytes:
 def read_cells(records: Iterable[bytes], model: LifetimeModel, *, is_saved: bool) -> Histogram:
     masks = FINEST
     newest: dict[bytes, bytes] = {}  # Each cell by its key, in the order of first appearance.
+    worst: dict[int, tuple[float, ...]] = {}
     for data in filter(None, records):
-        kind, body = _unseal(data, model, b"TJH", b"TJD")
+        kind, version, body = _unseal(data, model, b"TJH", b"TJD")
+        if kind == b"TJH":
+            worst.clear()
+        if version > 1:
+            end = 1 + int.from_bytes(body[:1]) * _WORST.itemsize
+            _require(len(body) >= end, "it is too short")
+            worst |= {row[-1]: row[:-1] for row in np.frombuffer(body[1:end], _WORST).tolist()}
+            body = body[end:]
         if kind == b"TJH":
             _require(len(body) >= _MASKS.size, "it is too short")
             masks, body = np.array(_MASKS.unpack_from(body), np.int32), body[_MASKS.size :]
@@ -168,7 +208,21 @@ def read_cells(records: Iterable[bytes], model: LifetimeModel, *, is_saved: bool
     _check_cells(saved, masks)
     cells = np.zeros(len(saved), CELL)
     cells["sums"][:, _IN_MEMORY], cells["key"] = saved["sums"], saved["key"]
-    return Histogram.of(cells, masks, is_saved=is_saved)
+    return Histogram.of(cells, masks, _checked_worst(worst), is_saved=is_saved)
+
+
+def _checked_worst(by_place: dict[int, tuple[float, ...]]) -> Records:
+    _require(all(place < MAX_WORST for place in by_place), "it keeps too many cycles")
+    rows = np.array([by_place[place] for place in sorted(by_place)]).reshape(-1, len(_WORST_FIELDS))
+    worst = np.zeros(len(rows), WORST)
+    for name, values in zip(_WORST_FIELDS, rows.T, strict=True):
+        worst[name] = values
+    _require(
+        (np.abs(rows) <= _LARGEST_SAVED).all()
+        and ((worst["count"] > 0) & (worst["swing"] > 0) & (worst["damage"] >= 0)).all(),
+        "a cycle is impossible",
+    )
+    return worst
 
 
 def _check_cells(cells: Records, masks: Records) -> None:
@@ -193,7 +247,10 @@ def write_whole(counter: bytes, cells: bytes, model: LifetimeModel) -> bytes:
 
 
 def read_whole(data: bytes, model: LifetimeModel) -> tuple[bytes, bytes]:
-    _, body = _unseal(data, model, b"TJW")
+    return _split_by_length(_unseal(data, model, b"TJW")[2])
+
+
+def _split_by_length(body: bytes) -> tuple[bytes, bytes]:
     end = _UINT32.size + int.from_bytes(body[: _UINT32.size], "little")
     _require(end < len(body), "its length is wrong")
     return body[_UINT32.size : end], body[end:]

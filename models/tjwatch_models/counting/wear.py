@@ -12,12 +12,20 @@ from tjwatch_models.counting import samples, storage
 from tjwatch_models.counting.histogram import Histogram
 from tjwatch_models.counting.rainflow import CYCLE
 from tjwatch_models.counting.recompute import recompute, representatives
-from tjwatch_models.counting.workspace import Workspace, borrow, may_keep, new_state
+from tjwatch_models.counting.workspace import (
+    Workspace,
+    borrow,
+    has_samples,
+    may_keep,
+    new_state,
+    split_state,
+)
 from tjwatch_models.kernels.coefficients import coefficients_of
 from tjwatch_models.kernels.count import count, count_residue
 from tjwatch_models.kernels.damage import compute_damage
 from tjwatch_models.kernels.layout import BATCH, FIRST_DAMAGE, MAX_CHUNK, REFUSED, Records
 from tjwatch_models.kernels.ripple import MAX_RIPPLED_CHUNK, count_rippled
+from tjwatch_models.kernels.worst import DATED_CYCLE
 from tjwatch_models.lifetime.model import LifetimeModel
 
 CYCLE_WITH_DAMAGE = np.dtype([*CYCLE.descr, ("damage", np.float64)])
@@ -41,12 +49,13 @@ class WearTracker:
     the fields of `Rainflow.feed`, and `damage`. A tracker is for one thread at a time.
     """
 
-    # A tracker that is being fed keeps its workspace, so that the cycles of many short chunks are
-    # priced in one batch. `_state` is then out of date, until `_settle` gives the workspace back.
+    # A tracker that is being fed keeps its workspace, so that the cycles of many short chunks
+    # make one batch. `_state` is then out of date, until `_settle` gives the workspace back.
     __slots__ = (
         "_coefficients",
         "_histogram",
         "_model",
+        "_second_run",
         "_state",
         "_summary",
         "_workspace",
@@ -65,6 +74,7 @@ class WearTracker:
         self._model = model
         self._coefficients = coefficients_of(model)
         self._state = new_state(gate)
+        self._second_run: bytes | None = None  # A state whose sums are not used.
         self._histogram = Histogram()
         self._workspace: Workspace | None = None
         self._summary: Summary | None = None
@@ -117,6 +127,30 @@ class WearTracker:
             self._settle()
             self._feed_in_chunks(count_rippled, samples.usable_rippled(columns), MAX_RIPPLED_CHUNK)
 
+    def switch_runs(self) -> None:
+        """Set the open run of samples aside, and go on with a second one, or switch back.
+
+        Samples that arrive late can so be counted between live ones, with no swing at the joins.
+        Both runs add to the same sums and histogram, and both residues count.
+        """
+        state = self._settle()
+        workspace = self._borrow()
+        workspace.load_run(self._second_run or new_state(split_state(state)[0]["gate"]))
+        self._second_run = state if has_samples(state) else None
+        self._settle()
+
+    def end_second_run(self) -> None:
+        """Close the residue of the run that is set aside as half cycles, and forget the run."""
+        if self._second_run is not None:
+            state, closed = self._settle(), list[Records]()
+            workspace = self._borrow()
+            workspace.load_run(self._second_run)
+            count_residue(workspace.array)
+            self._book(workspace, closed)
+            workspace.load_run(state)
+            self._second_run = None
+            self._finish_feed(workspace, closed)
+
     def _borrow(self) -> Workspace:
         self._summary = None
         self._workspace = borrow(self._state)
@@ -161,7 +195,11 @@ class WearTracker:
 
     def _residue_with_damage(self) -> Workspace:
         workspace = borrow(self._settle())
-        if count_residue(workspace.array):
+        count_residue(workspace.array)
+        if self._second_run is not None:
+            workspace.load_run(self._second_run)
+            count_residue(workspace.array)
+        if workspace.cycles:
             compute_damage(workspace.array, self._coefficients)
         return workspace
 
@@ -182,10 +220,31 @@ class WearTracker:
 
     def residue(self) -> Records:
         """The half cycles that are still open, with their damage. Changes nothing."""
+        return self._open_cycles(CYCLE_WITH_DAMAGE)
+
+    def _open_cycles(self, dtype: np.dtype[np.void]) -> Records:
         workspace = self._residue_with_damage()
-        halves = workspace.copy_batch(CYCLE_WITH_DAMAGE)
+        halves = workspace.copy_batch(dtype)
         workspace.give_back()
         return halves
+
+    def worst_cycles(self) -> Records:
+        """The 32 most damaging closed cycles and the residue, the most damaging first.
+
+        The fields are those of `residue`, `valley_time` (when the valley ended) and `open`.
+        """
+        halves, closed = self._open_cycles(DATED_CYCLE), self._histogram.worst
+        cycles = np.zeros(len(halves) + len(closed), [*DATED_CYCLE.descr, ("open", np.bool_)])
+        for name in DATED_CYCLE.names or ():
+            cycles[name] = np.concatenate([halves[name], closed[name]])
+        cycles["open"][: len(halves)] = True
+        return cycles[np.argsort(-cycles["damage"], kind="stable")]
+
+    @property
+    def last_time(self) -> float | None:
+        """The time of the newest sample in seconds, or None before the first."""
+        state = self._settle()
+        return float(split_state(state)[0]["last_time"]) if has_samples(state) else None
 
     def histogram(self) -> Records:
         """The closed cycles in at most 320 cells: `swing`, `tj_min`, `t_on`, `count`, `damage`.
@@ -196,14 +255,14 @@ class WearTracker:
         return representatives(self._histogram.cells)
 
     def repriced(self, model: LifetimeModel) -> Self:
-        """A new tracker with this one's whole history, priced by `model` from the histogram."""
+        """A new tracker with this one's whole history, whose damage is recomputed for `model`."""
         workspace = borrow(self._settle())
-        cells = self._histogram.cells.copy()
+        cells, worst = self._histogram.cells.copy(), self._histogram.worst.copy()
         if model._identity != self._model._identity:
-            recompute(cells, coefficients_of(model), workspace)
+            recompute(cells, worst, coefficients_of(model), workspace)
         tracker = type(self)(model, on_cycles=self.on_cycles)
-        tracker._state = workspace.state()
-        tracker._histogram = Histogram.of(cells, self._histogram.masks, is_saved=False)
+        tracker._state, tracker._second_run = workspace.state(), self._second_run
+        tracker._histogram = Histogram.of(cells, self._histogram.masks, worst)
         workspace.give_back()
         return tracker
 
@@ -215,7 +274,7 @@ class WearTracker:
 
     def save_counter(self) -> bytes:
         """The stack and the sums, without the histogram: a few hundred bytes."""
-        return storage.write_counter(self._settle(), self._model)
+        return storage.write_counter(self._settle(), self._second_run, self._model)
 
     def save_cells(self, changed_only: bool = False) -> bytes:
         """The histogram, or its changes since the last call, which are b"" if there are none."""
@@ -243,7 +302,7 @@ class WearTracker:
     ) -> Self:
         """Like `restore`, from `save_counter` and the results of `save_cells` in their order."""
         tracker = cls(model)
-        tracker._state = storage.read_counter(counter, model, gate)
+        tracker._state, tracker._second_run = storage.read_counter(counter, model, gate)
         if cells:
             tracker._histogram = storage.read_cells(cells, model, is_saved=True)
         return tracker

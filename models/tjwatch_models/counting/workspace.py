@@ -1,15 +1,20 @@
-"""Workspaces: the large buffers that the kernels need, lent to a counter while it counts.
+"""Workspaces: the large buffers that the kernels need.
 
-Between loans a counter is only its state, a short string of bytes.
+Counters share a few of them. An idle counter keeps only its state, as bytes.
 """
 
 import functools
 import math
 import numbers
 import weakref
+from collections.abc import Sequence
+from itertools import cycle
 
 import numpy as np
 
+from tjwatch_models.arrays import Floats
+from tjwatch_models.kernels.coefficients import Coefficients
+from tjwatch_models.kernels.damage import compute_damage
 from tjwatch_models.kernels.layout import (
     CACHE_LINE,
     HEAD,
@@ -19,6 +24,7 @@ from tjwatch_models.kernels.layout import (
     Record,
     Records,
 )
+from tjwatch_models.kernels.stack import reach
 
 _HEAD_SIZE, _POINT_SIZE = HEAD.itemsize, POINT.itemsize
 _MAX_KEPT = 8
@@ -57,6 +63,23 @@ class Workspace:
                 batch[name] = work[name][:rows]
         return batch
 
+    def add_to_sums(
+        self, cycles: Records | dict[str, Floats], coefficients: Coefficients
+    ) -> Floats:
+        """Make these cycles the batch and add them to the sums. Returns their damage."""
+        work = self.array[0]
+        self._cycles[0] = rows = cycles["count"].size
+        for name in ("swing", "tj_min", "t_on", "count"):
+            work[name][:rows] = cycles[name].ravel()
+        compute_damage(self.array, coefficients)
+        return np.array(work["damage"][:rows])
+
+    def load_run(self, state: bytes) -> None:
+        """Take the open run of another state, and keep the sums."""
+        sums = self.sums.copy()
+        self._bytes[: len(state)] = state
+        self.sums[:] = sums
+
     def state(self) -> bytes:
         return self._bytes[: _HEAD_SIZE + self._depth[0] * _POINT_SIZE].tobytes()
 
@@ -83,6 +106,18 @@ def may_keep() -> bool:
 def split_state(state: bytes) -> tuple[Record, Records]:
     """The head, as one record, and the points on the stack."""
     return np.frombuffer(state, HEAD, 1)[0], np.frombuffer(state, POINT, -1, HEAD.itemsize)
+
+
+def has_samples(state: bytes) -> bool:
+    return bool(split_state(state)[0]["extreme"] > -math.inf)
+
+
+def join_state(head: Record, points: Sequence[tuple[float, ...]]) -> bytes:
+    """The state with this head, and with `tj`, `time` and `leg` for each point on the stack."""
+    head["depth"] = len(points)
+    sides = cycle((1, -1) if head["direction"] * (-1) ** len(points) > 0 else (-1, 1))
+    stack = [(*point, reach(point[0], side)) for point, side in zip(points, sides, strict=False)]
+    return bytes(head.tobytes() + np.array(stack, POINT).tobytes())
 
 
 def new_state(gate: float) -> bytes:

@@ -1,6 +1,6 @@
-"""The inner loops of counting and pricing. Internal: use `Rainflow` and `WearTracker`.
+"""The inner loops of counting and of damage. Internal: use `Rainflow` and `WearTracker`.
 
-    samples -> reversals.py -> legs.py -> stack.py -> a batch of cycles -> pricing.py -> cells.py
+    samples -> reversals.py -> legs.py -> stack.py -> a batch of cycles -> damage.py -> cells.py
 
 The same source runs compiled and interpreted. It uses nothing but IEEE arithmetic in a fixed order,
 so both give the same bits. Every kernel works in a workspace, which `layout.py` describes.

@@ -1,9 +1,9 @@
-"""Sorts priced cycles into the cells of a histogram.
+"""Sorts cycles into the cells of a histogram.
 
 A cycle's position is (x, y, z): the log of its swing, its `tj_min` and the log of its `t_on`, each
 from an origin. Beside count and damage, a cell keeps the first and second moments of its cycles'
 positions, weighted by their damage under a middling reference model. Any real model differs little
-and smoothly from that one within a cell, so the moments are enough to price the cell again.
+and smoothly from that one within a cell, so the moments are enough to recompute its damage.
 
 Positions, weights and keys are stored with the cells. None of the constants here may change.
 """
@@ -145,7 +145,7 @@ def tally(
     masks: NDArray[np.int32],
     used: int,
 ) -> tuple[int, int]:
-    """Add a priced batch from `first_row` on, until a new cell finds no room.
+    """Add a batch with its damage, from `first_row` on, until a new cell finds no room.
 
     Returns the number of rows that are left over, and of cells in use.
     """

@@ -1,4 +1,4 @@
-"""A lifetime model as the arrays that the pricing kernel reads."""
+"""A lifetime model as the arrays that the damage kernel reads."""
 
 import functools
 import math
@@ -76,4 +76,4 @@ def _coefficients(
     return Coefficients(record, *(np.ascontiguousarray(array, np.float64) for array in arrays))
 
 
-A_TARIFF = _coefficients(Law(), {}, 1, 0)
+SOME_COEFFICIENTS = _coefficients(Law(), {}, 1, 0)

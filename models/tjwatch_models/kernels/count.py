@@ -47,10 +47,11 @@ def count(tj: Floats, time: Floats, workspace: Records) -> int:
 
 @fixed_kernel(A_WORKSPACE)
 def count_residue(workspace: Records) -> int:
-    """Fill an empty batch with the half cycles that are still open. This uses the state up."""
+    """Add the half cycles that are still open to the batch. This uses the state up."""
     work = workspace[0]
+    first_row = work["cycles"]
     if work["direction"] == 0:
-        return 0
+        return int(first_row)
     work["reversal_tj"][0], work["reversal_time"][0] = work["extreme"], work["last_time"]
     from_tj, from_time = newest_point(work)
     rise, leg = work["extreme"] - from_tj, work["last_time"] - from_time
@@ -58,11 +59,12 @@ def count_residue(workspace: Records) -> int:
     stack_reversals(work, 1, work["direction"])
     row = work["cycles"]
     # The newest extreme may close cycles, but their heating times are not final until it is.
-    for closed in range(row):
+    for closed in range(first_row, row):
         if work["count"][closed] == 1.0:
             work["count"][closed] = 0.5
             swing, tj_min = work["swing"][closed], work["tj_min"][closed]
-            emit(work, row, swing, tj_min, work["t_on"][closed], 0.5, work["time"][closed])
+            time, valley_time = work["time"][closed], work["valley_time"][closed]
+            emit(work, row, swing, tj_min, work["t_on"][closed], 0.5, time, valley_time)
             row += 1
     for place in range(work["depth"] - 1):
         emit_half(work, row, place)

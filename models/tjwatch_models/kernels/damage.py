@@ -1,4 +1,4 @@
-"""Prices a batch of cycles by the equation in `lifetime/law.py`, and adds them to the sums.
+"""Computes the damage of a batch of cycles by the equation in `lifetime/law.py`, and sums it.
 
 Each term is a short loop of its own over the batch, which the compiler vectorises.
 """
@@ -6,7 +6,7 @@ Each term is a short loop of its own over the batch, which the compiler vectoris
 from tjwatch_models.arrays import Floats
 from tjwatch_models.compiler import fixed_kernel, inlined
 from tjwatch_models.kernels.arithmetic import clamp, exp, larger, log, smaller
-from tjwatch_models.kernels.coefficients import A_TARIFF, Coefficients
+from tjwatch_models.kernels.coefficients import SOME_COEFFICIENTS, Coefficients
 from tjwatch_models.kernels.layout import (
     A_WORKSPACE,
     CONSERVATIVE,
@@ -188,7 +188,7 @@ def _add_to_other_sums(work: Record, rows: int) -> None:
     sums[EXTRAPOLATED, 0], sums[EXTRAPOLATED, 1] = extrapolated
 
 
-@fixed_kernel(A_WORKSPACE, A_TARIFF)
+@fixed_kernel(A_WORKSPACE, SOME_COEFFICIENTS)
 def compute_damage(workspace: Records, coefficients: Coefficients) -> None:
     """Fill in the batch's `damage`, and add the batch to the sums."""
     work, terms = workspace[0], coefficients.terms[0]

@@ -13,7 +13,7 @@ Records: TypeAlias = NDArray[Any]
 CACHE_LINE = 64  # Bytes. Vector loops are faster on columns that start at one.
 MAX_DEPTH = 256  # Reversals on the stack.
 MAX_CHUNK = 2048  # Samples in one call.
-BATCH = 1024  # Cycles that wait to be priced together.
+BATCH = 1024  # Cycles that wait, so that their damage is computed together.
 # Room for a waiting batch and all that one more call can close. Columns that lie a multiple of
 # 4 KB apart would compete for the same cache sets.
 _ROWS = BATCH + MAX_CHUNK + MAX_DEPTH + 8
@@ -52,8 +52,8 @@ _HEAD: list[Any] = [
 ]
 HEAD = np.dtype(_HEAD)
 
-_CYCLE_COLUMNS = ("swing", "tj_min", "t_on", "count", "time")
-_PRICE_COLUMNS = ("log_swing", "log_t_on", "log_life", "damage", "conservative", "extrapolated")
+_CYCLE_COLUMNS = ("swing", "tj_min", "t_on", "count", "time", "valley_time")
+_DAMAGE_COLUMNS = ("log_swing", "log_t_on", "log_life", "damage", "conservative", "extrapolated")
 
 WORKSPACE = np.dtype(
     [
@@ -62,7 +62,7 @@ WORKSPACE = np.dtype(
         ("was_noisy", "i8"),  # Picks the faster search; the result is the same.
         ("cycles", "i8"),  # Rows in use, in each of the columns that follow.
         ("padding", "u1", -(HEAD.itemsize + MAX_DEPTH * POINT.itemsize + 16) % CACHE_LINE),
-        *((name, "f8", _ROWS) for name in (*_CYCLE_COLUMNS, *_PRICE_COLUMNS)),
+        *((name, "f8", _ROWS) for name in (*_CYCLE_COLUMNS, *_DAMAGE_COLUMNS)),
         ("weight", "f8", _ROWS),
         ("key", "i4", _ROWS),
         ("confirmed_by", "i8", MAX_CHUNK + 8),  # For each reversal, the sample's index.

@@ -3,7 +3,7 @@
 from typing import Any, cast
 
 from tjwatch_models.arrays import Floats
-from tjwatch_models.compiler import COMPILED
+from tjwatch_models.compiler import USES_NUMBA
 
 
 def prefetch(values: Floats, index: int) -> None:
@@ -23,7 +23,7 @@ def _emit_prefetch(context: Any, builder: Any, signature: Any, arguments: Any) -
     return context.get_dummy_value()
 
 
-if COMPILED:
+if USES_NUMBA:
     from numba import none
     from numba.extending import intrinsic
 

@@ -52,7 +52,8 @@ def _lay_ripple(
             swing = ripple - abs(drift) / halves  # On a slope, the shorter leg sets the swing.
             if swing > work["gate"]:
                 tj_min = mean - (drift + swing) / 2
-                emit(work, work["cycles"], swing, tj_min, 0.5 / frequency, float(skipped), time)
+                t_on = 0.5 / frequency
+                emit(work, work["cycles"], swing, tj_min, t_on, float(skipped), time, time)
                 work["cycles"] += 1
         ago = (end - turn) / halves
         work["ripple_tj"][points] = mean - ago * drift + (-0.5 if turn % 2 else 0.5) * ripple

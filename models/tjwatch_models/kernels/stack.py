@@ -16,7 +16,7 @@ import numpy as np
 from numpy import uint64
 
 from tjwatch_models.compiler import inlined
-from tjwatch_models.kernels.arithmetic import larger, smaller
+from tjwatch_models.kernels.arithmetic import larger
 from tjwatch_models.kernels.layout import MAX_DEPTH, Record
 
 _SAME_SIZE = 0.8  # A swing of this share of another is a pulse like it, and no ripple on it.
@@ -36,13 +36,21 @@ def reach(tj: float, side: int) -> int:
 
 @inlined
 def emit(
-    work: Record, row: int, swing: float, tj_min: float, t_on: float, count: float, time: float
+    work: Record,
+    row: int,
+    swing: float,
+    tj_min: float,
+    t_on: float,
+    count: float,
+    time: float,
+    valley_time: float,
 ) -> None:
     work["swing"][uint64(row)] = swing
     work["tj_min"][uint64(row)] = tj_min
     work["t_on"][uint64(row)] = larger(t_on, 0.0)  # A clock may have stepped back.
     work["count"][uint64(row)] = count
     work["time"][uint64(row)] = time
+    work["valley_time"][uint64(row)] = valley_time
 
 
 @inlined
@@ -78,12 +86,12 @@ def _emit_closed(work: Record, row: int, depth: int, d_tj: float, d_leg: float) 
     stack = work["stack"]
     a, b, c = stack[uint64(depth - 3)], stack[uint64(depth - 2)], stack[uint64(depth - 1)]
     swing, falls = abs(b["tj"] - c["tj"]), b["tj"] > c["tj"]
-    peak = stack[uint64(depth - 1 - falls)]
+    peak, valley = stack[uint64(depth - 1 - falls)], stack[uint64(depth - 2 + falls)]
     # A dip on the way up is reheated by the start of the leg to D, and not by the leg to its peak.
     is_dip = falls & (swing < _SAME_SIZE * (b["tj"] - a["tj"]))
     reheating = d_leg * swing / abs(d_tj - c["tj"])
     t_on = is_dip * reheating + (not is_dip) * peak["leg"]  # An `if` here is often mispredicted.
-    emit(work, row, swing, smaller(b["tj"], c["tj"]), t_on, 1.0, peak["time"])
+    emit(work, row, swing, valley["tj"], t_on, 1.0, peak["time"], valley["time"])
 
 
 @inlined
@@ -119,4 +127,6 @@ def emit_half(work: Record, row: int, place: int) -> None:
     peak, valley = (end, start) if end["tj"] > start["tj"] else (start, end)
     # A record that begins by cooling shows no heating. The cooling time stands in for it.
     t_on = peak["leg"] if peak["leg"] > 0.0 else end["leg"]
-    emit(work, row, peak["tj"] - valley["tj"], valley["tj"], t_on, 0.5, peak["time"])
+    emit(
+        work, row, peak["tj"] - valley["tj"], valley["tj"], t_on, 0.5, peak["time"], valley["time"]
+    )

@@ -1,0 +1,95 @@
+"""Corrections to a switch's wear. The expected damage is a number of pulses over LIFE."""
+
+import json
+
+import numpy as np
+import pytest
+
+from tests.agent.bench import Bench
+from tests.pulses import DEVICE, LIFE, PERIOD_S, T0, pulses
+from tjwatch.monitor.chronicle import CASE, MAX_MARKS, POWER, Dates
+from tjwatch_models.units import DAY, HOUR
+
+
+def device(bench):
+    return bench.monitor.device(DEVICE)
+
+
+def pulses_worn(wear):
+    return wear.mechanisms[POWER].tracker.damage * LIFE
+
+
+def spiked(count, index, t0=T0):
+    frame = pulses(count, t0)
+    frame["tj"][index] = 245.0
+    return frame
+
+
+def test_a_false_sample_is_listed_struck_and_put_back_after_a_restart(tmp_path):
+    bench = Bench(tmp_path).send(spiked(200, 401), after=800)
+    wear = device(bench).wear
+    worst, before = wear.worst_cycles()[0], pulses_worn(wear)
+    assert (worst["tj_max"], worst["peak_time"], worst["open"]) == (245, T0 + 401, True)
+    record = json.loads(json.dumps(wear.strike(T0 + 401.4)))
+    assert (record["time"], record["tj"]) == (T0 + 401, 245)
+    assert record["damage"] * LIFE == pytest.approx(before - 200, rel=0.01)
+    assert bench.report()["damage"] * LIFE == pytest.approx(200, rel=0.01)
+    with pytest.raises(ValueError, match="within 1 s"):
+        wear.strike(T0 + 5000)
+    bench.monitor.repriced.add(DEVICE)
+    bench.commit()
+    bench.restart().send(pulses(100, T0 + 800), after=400)
+    device(bench).wear.unstrike(record)
+    assert pulses_worn(device(bench).wear) == pytest.approx(before + 100, rel=0.01)
+    bench.state.close()
+
+
+def test_cycles_keep_their_dates_over_many_clock_steps():
+    dates, in_use = Dates(), np.array([150.0, 2050.0])
+    for step in range(100):
+        dates.add(100.0 * step, 7.0 * step, in_use)
+    assert dates.of(in_use).tolist() == [150 - 7, 2050 - 140]
+    assert len(dates.offsets) <= 16
+
+
+def test_a_merge_adds_the_wear_and_keeps_the_dates_of_both():
+    bench = Bench().send(pulses(50), after=200)
+    other = Bench(now=T0 + HOUR).send(spiked(70, 101, T0 + HOUR) | {"tc": [50, 60] * 140 + [50]})
+    wear, theirs = device(bench).wear, device(other).wear
+    expected, theirs.recovered = 50 + pulses_worn(theirs), {POWER: 0.25}
+    wear.absorb(theirs, 200, 280)
+    assert pulses_worn(wear) == pytest.approx(expected)
+    assert wear.fields()["damage_recovered"] == 0.25
+    assert wear.summaries(480, 0)[CASE].cycles == 140
+    assert wear.worst_cycles()[0]["peak_time"] == T0 + HOUR + 101
+    wear.strike(T0 + HOUR + 101)
+    assert pulses_worn(wear) == pytest.approx(120, rel=0.02)
+
+
+@pytest.mark.parametrize("in_one_frame", [False, True])
+def test_a_split_in_a_gap_gives_each_part_its_own_wear(in_one_frame):
+    before, after = pulses(900), pulses(300, T0 + 2 * HOUR, high=130.0)
+    bench = Bench(now=T0 + DAY)
+    if in_one_frame:
+        time = [each["t0"] + i for each in (before, after) for i in range(len(each["tj"]))]
+        bench.send({"t": time, "tj": before["tj"] + after["tj"]})
+    else:
+        bench.send(before).send(after)
+    bench.monitor.finish()
+    old = device(bench).wear
+    new, observed_s = old.split_at(T0 + 1.5 * HOUR, device(bench).observed_s)
+    assert observed_s == pytest.approx(300 * PERIOD_S, abs=2)
+    assert pulses_worn(old) == pytest.approx(900, rel=0.002)
+    assert pulses_worn(new) == pytest.approx(300 * 1.5**4.416, rel=0.002)
+
+
+def test_marks_stay_few_and_still_place_a_stop_of_a_week_ago():
+    bench = Bench(now=T0 + 40 * DAY)
+    for hour in (hour for hour in range(0, 30 * 24, 2) if hour != 23 * 24):
+        high = 100.0 if hour < 23 * 24 else 70.0
+        bench.send(pulses(30, T0 + hour * HOUR, high=high) | {"dt": 60.0})
+    wear = device(bench).wear
+    assert len(wear.marks.rows()) == MAX_MARKS
+    _, observed_s = wear.split_at(T0 + (23 * 24 + 1) * HOUR, device(bench).observed_s)
+    assert observed_s == pytest.approx(7 * DAY - 2 * HOUR, abs=60)
+    assert pulses_worn(wear) == pytest.approx(23 * 12 * 30 * 7.5**0.463, rel=0.002)
