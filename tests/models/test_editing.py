@@ -66,17 +66,16 @@ def assert_consistent(wear):
 def test_a_strike_anywhere_leaves_the_clean_damage_and_can_be_undone(load, size, false_tj):
     tj, dt = load(size)
     time = 1.7e9 + np.arange(len(tj)) * dt
-    clean, errors, undo_errors = tracked(LUTZ, tj, time), [], []
+    clean, errors = tracked(LUTZ, tj, time), []
     for index in np.random.default_rng(0).integers(1, len(tj) - 2, 25).tolist():
         wear, spiked, (record,) = struck(tj, time, {index: false_tj})
         errors.append(abs(wear.damage - clean.damage))
         assert_consistent(wear)
         unstrike(wear, record)
-        undo_errors.append(abs(wear.damage - spiked))
+        assert wear.damage == pytest.approx(spiked, rel=1e-9), index
     # Where few cycles do all the damage, a spike near the end of one can hide a part of it.
     assert np.quantile(errors, 0.9) < 0.05 * clean.damage
-    assert np.quantile(undo_errors, 0.9) < 1e-9 * clean.damage
-    assert max(errors + undo_errors) < max(0.05 * clean.damage, clean.worst_cycles()["damage"][0])
+    assert max(errors) < max(0.05 * clean.damage, clean.worst_cycles()["damage"][0])
 
 
 def test_a_spike_that_another_has_closed_is_struck_too():

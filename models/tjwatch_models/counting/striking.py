@@ -7,7 +7,7 @@ again, and the difference is booked.
 """
 
 from bisect import bisect_left
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from itertools import pairwise
 from typing import NamedTuple, TypedDict
 
@@ -33,11 +33,11 @@ class Point(NamedTuple):
 class Strike(TypedDict):
     """What `unstrike` needs. It is fit for JSON, and holds under any model."""
 
-    removed: list[Sequence[float]]
-    added: list[Sequence[float]]
-    cycles: list[Sequence[float]]
-    apart: list[float]
-    """The times of the cycles that had no place in the outline."""
+    old_points: list[list[float]]
+    new_points: list[list[float]]
+    """How the residue changed."""
+    old_cycles: list[list[float]]
+    new_cycles: list[list[float]]
 
 
 _Pair = tuple[Point, Point]  # The peak and the valley of a closed cycle.
@@ -45,7 +45,6 @@ _Pair = tuple[Point, Point]  # The peak and the valley of a closed cycle.
 
 class _Outline(NamedTuple):
     points: list[Point]
-    """The last one is the newest extreme, which is not yet on the stack."""
     pairs: dict[_Pair, int]
     """The number in `cycles` of each cycle that has a place in the outline."""
     cycles: Records
@@ -60,56 +59,70 @@ def strike(
     true one hides it, and they bring it back.
     """
     tracker.end_second_run()
-    outline = _outline(tracker)
+    before, cycles = _residue(tracker), closed_cycles(tracker)
+    outline = _outline(before, cycles)
     points = [point for point in outline.points if not start_s <= point.time <= end_s]
     if len(points) < len(outline.points):
         known = {point.time for point in points}
         points += [point for point in neighbours if point.time not in known]
         points = _with_heating_times(_reversals(points), outline.points)
+    old, new = _recount(tracker, outline, points)
     # Cycles from before a merge or a split have no place in the outline, and go as a whole.
-    ends = np.stack([outline.cycles["time"], outline.cycles["valley_time"]])
-    apart = ~np.isin(np.arange(len(outline.cycles)), list(outline.pairs.values()))
-    whole = apart & ((start_s <= ends) & (ends <= end_s)).any(axis=0)
-    after = _recount(tracker, outline, points, outline.cycles[:0], np.flatnonzero(whole).tolist())
-    # The points on both sides go back with a false one, in case the outline has lost them by then.
-    gone = [place for place, point in enumerate(outline.points) if point not in after]
-    removed = [point for place, point in enumerate(outline.points) if _is_beside(place, gone)]
+    ends = np.stack([cycles["time"], cycles["valley_time"]])
+    apart = ~np.isin(np.arange(len(cycles)), list(outline.pairs.values()))
+    old = np.concatenate([old, cycles[apart & ((start_s <= ends) & (ends <= end_s)).any(axis=0)]])
+    _replace_cycles(tracker, old, new)
+
+    after = _residue(tracker)
+    # The points on both sides go back with a false one, in case the residue has lost them by then.
+    changed = [point not in after for point in before]
     return Strike(
-        removed=[list(point) for point in removed],
-        added=[list(point) for point in after if point not in outline.points],
-        cycles=[list(cycle) for cycle in outline.cycles[whole].tolist()],
-        apart=outline.cycles["time"][apart].tolist(),
+        old_points=[list(p) for i, p in enumerate(before) if any(changed[max(i - 1, 0) : i + 2])],
+        new_points=[list(point) for point in after if point not in before],
+        old_cycles=[list(cycle) for cycle in old.tolist()],
+        new_cycles=[list(cycle) for cycle in new.tolist()],
     )
 
 
-def _is_beside(place: int, others: list[int]) -> bool:
-    return any(abs(place - other) <= 1 for other in others)
-
-
 def unstrike(tracker: WearTracker, record: Strike) -> None:
-    """Undo `strike`, at any later time."""
-    tracker.end_second_run()
-    outline = _outline(tracker, record["apart"])
-    restored = [Point(*point) for point in record["removed"]]
-    replaced = {point[1] for point in (*record["added"], *restored)}
-    points = [point for point in outline.points if point.time not in replaced]
-    cycles = np.array([tuple(cycle) for cycle in record["cycles"]], DATED_CYCLE)
-    _recount(tracker, outline, _reversals(points + restored), cycles, [])
+    """Undo `strike`: exactly if no samples have come since, and else to about one true cycle."""
+    restored = [Point(*point) for point in record["old_points"]]
+    times = [point[1] for point in (*record["new_points"], *restored)]
+    old, new = (
+        np.array([tuple(cycle) for cycle in cycles], DATED_CYCLE)
+        for cycles in (record["old_cycles"], record["new_cycles"])
+    )
+    residue, kept = _residue(tracker), closed_cycles(tracker)
+    closed_since = np.setdiff1d([p[1] for p in record["new_points"]], [p.time for p in residue])
+    has_one = np.isin(kept["time"], closed_since) | np.isin(kept["valley_time"], closed_since)
+    outline = _outline(residue, kept[has_one])
+    points = [point for point in outline.points if point.time not in times]
+    _replace_cycles(tracker, *_recount(tracker, outline, _reversals(points + restored)))
+    _replace_cycles(tracker, new, old)
 
 
-def _outline(tracker: WearTracker, apart: Sequence[float] = ()) -> _Outline:
-    cycles = closed_cycles(tracker)
+def _replace_cycles(tracker: WearTracker, old: Records, new: Records) -> None:
+    kept = closed_cycles(tracker)
+    is_old = np.isin(kept["time"], old["time"]) & np.isin(kept["valley_time"], old["valley_time"])
+    rebook(tracker, old, new, kept[~is_old])
+
+
+def _residue(tracker: WearTracker) -> list[Point]:
+    """The stack, and the newest extreme, which is not yet on it."""
     head, stack = split_state(tracker._settle())
     points = [Point(*point) for point in stack[["tj", "time", "leg"]].tolist()]
-    if points:
-        points.append(Point(float(head["extreme"]), float(head["last_time"])))
+    return points and [*points, Point(float(head["extreme"]), float(head["last_time"]))]
+
+
+def _outline(residue: list[Point], cycles: Records) -> _Outline:
+    points = list(residue)
     pairs = {}
     for number in np.argsort(-cycles["swing"], kind="stable").tolist():
         swing, tj_min, t_on, count, peak_time, valley_time, _ = cycles[number].tolist()
         peak, valley = Point(tj_min + swing, peak_time, t_on), Point(tj_min, valley_time, t_on)
         first, second = (peak, valley) if peak_time < valley_time else (valley, peak)
         place = bisect_left(points, first.time, key=lambda point: point.time)
-        if count == 1 and peak_time not in apart and 0 < place < len(points):
+        if count == 1 and 0 < place < len(points):
             before, after = points[place - 1 : place + 1]
             if first.time < second.time < after.time and _closes(before, first, second, after):
                 points[place:place] = first, second
@@ -172,35 +185,26 @@ def _is_alike(swing: float, other: float) -> bool:
 
 
 def _recount(
-    tracker: WearTracker, outline: _Outline, points: list[Point], add: Records, remove: list[int]
-) -> list[Point]:
-    """Make the tracker hold `points` in place of `outline`. Returns those that it then has.
-
-    Also books the cycles `add`, and takes out those of the outline with the numbers `remove`.
-    """
-    old = split_state(tracker._settle())[0]
+    tracker: WearTracker, outline: _Outline, points: list[Point]
+) -> tuple[Records, Records]:
+    """Give the tracker the residue of `points`. Returns the cycles to take out and to add."""
     pairs, residue = _count(points)
-    while len(residue) > MAX_DEPTH:  # The counter, too, then closes the oldest swing as a half.
-        ends, residue = residue[:2], residue[1:]
-        add = np.concatenate([add, _as_cycles([(max(ends), min(ends))], 0.5)])
-    pairs = [(peak, valley) for peak, valley in pairs if peak.tj - valley.tj > old["gate"]]
-    gone = np.zeros(len(outline.cycles), bool)
-    gone[remove + [number for pair, number in outline.pairs.items() if pair not in pairs]] = True
-    add = np.concatenate([add, _as_cycles([p for p in pairs if p not in outline.pairs], 1.0)])
-
+    oldest = [(max(ends), min(ends)) for ends in pairwise(residue[:-MAX_DEPTH])]
+    old = split_state(tracker._settle())[0]
+    new = [p for p in pairs if p not in outline.pairs and p[0].tj - p[1].tj > old["gate"]]
+    residue = residue[len(oldest) :]  # A full stack closes its oldest swings as half cycles.
     head = np.array(old, HEAD)
     if len(residue) > 1:
         head["extreme"] = residue[-1].tj
         head["direction"] = 1 if residue[-1].tj > residue[-2].tj else -1
-        residue[-1] = Point(residue[-1].tj, float(old["last_time"]))
         if residue[-2:-1] != outline.points[-2:-1]:
             head["feet"] = 0.0
     elif outline.points:
         head = np.array(split_state(new_state(float(old["gate"])))[0], HEAD)
-        head["sums"], residue = old["sums"], []
+        head["sums"] = old["sums"]
     tracker._state = join_state(head, residue[:-1])
-    rebook(tracker, outline.cycles[gone], add, outline.cycles[~gone])
-    return residue + [point for pair in pairs for point in pair]
+    gone = [number for pair, number in outline.pairs.items() if pair not in pairs]
+    return outline.cycles[gone], np.concatenate([_as_cycles(new, 1.0), _as_cycles(oldest, 0.5)])
 
 
 def _as_cycles(pairs: list[_Pair], count: float) -> Records:
