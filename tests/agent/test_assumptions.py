@@ -61,7 +61,7 @@ def test_a_missing_scale_gives_the_generic_life_whatever_the_exponent():
     [
         ({"model": "coffin-manson", "a": 1e12}, "swing_exponent: required"),
         ({"rated_voltage_v": 1.2}, "rated_voltage_v: must be from 100"),
-        ({"rated_voltage": 1200}, "did you mean 'rated_voltage_v'"),
+        ({"rated_voltage": 1200}, "did you mean rated_voltage_v"),
         ({"nominal_current_a": 1, "load_current_a": 500}, "from the ratings"),
         ({"nominal_current_a": 300, "rated_current_a": 150}, "load_current_a"),
         ({"model_error": -1}, "model_error: must be from 0 to 3"),

@@ -56,7 +56,7 @@ def run(args: argparse.Namespace) -> int:
         for name, kind in MODELS.items()
     ]
     modules = [
-        _entry(name, module.model, cycle, is_example=False)
+        _entry(name, module.model, cycle, is_example=False) | {"assumptions": module.assumptions}
         for name, module in build_modules(config).items()
         if name in config.modules
     ]
@@ -90,6 +90,7 @@ def _entry(name: str, model: LifetimeModel, cycle: dict[str, float], *, is_examp
         "example_parameters": is_example,
         "tested_range": model.tested_range,
         "failure_probability": model.failure_probability,
+        "model_error": model.model_error,
         "caveats": model.caveats,
         "cycles_to_failure": life if math.isfinite(life) else None,
         "extrapolated": not model.is_tested(**cycle),
@@ -132,6 +133,7 @@ def _print_details(entry: Entry, *, with_equation: bool) -> None:
         + (entry["summary"] if entry["name"] == entry["model"] else f"a {entry['model']} module"),
         f"Source: {entry['source']}",
         f"{'Example parameters' if entry['example_parameters'] else 'Parameters'}: {values}",
+        *(f"Assumed: {assumption}" for assumption in entry.get("assumptions", ())),
         *(f"Note: {caveat}" for caveat in entry["caveats"]),
     )
     if with_equation:

@@ -64,6 +64,8 @@ def assume(name: str, given: Mapping[str, Any]) -> tuple[LifetimeModel, list[str
             f"bond_current_a = {model.parameters['bond_current_a']:g}, as if the module ran at its "
             "data sheet's current; give both nominal_current_a and load_current_a to scale it"
         )
+    # With every parameter given, the model's own caveats do not repeat these notes.
+    model = lifetime_model(name, **model.parameters)
     return model, notes + [f"{key} = {_shown(model.parameters[key])}" for key in left_out]
 
 

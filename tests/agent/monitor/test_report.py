@@ -1,13 +1,15 @@
 """The report's figures, by hand from the CIPS08 life in tests/pulses.py."""
 
 import math
+from pathlib import Path
 
 import numpy as np
 import pytest
 
 from tests.agent.bench import Bench
 from tests.pulses import DEVICE, LIFE, PERIOD_S, T0, arrays, pulses
-from tjwatch.common.fields import DEVICE_FIELDS
+from tjwatch.common.fields import AGENT_FIELDS, DEVICE_FIELDS
+from tjwatch.common.warnings import WARNINGS
 from tjwatch.monitor import Frame
 
 LIFE_H = LIFE * PERIOD_S / 3600
@@ -130,7 +132,7 @@ def test_a_converter_is_its_switches_in_series(tmp_path):
     assert bench.commit().converter_reports[0]["weakest_switch"] == "d"
 
 
-def test_a_new_model_prices_the_whole_history_again(tmp_path):
+def test_a_new_model_recomputes_the_whole_history(tmp_path):
     tj = 70 + 12 * np.random.default_rng(2).standard_normal(20_000)
     frames = [
         {"t0": T0 + i, "dt": 1, "tj": tj[i : i + 2000].tolist()} for i in range(0, 20000, 2000)
@@ -154,3 +156,10 @@ def test_single_samples_and_one_frame_give_the_same_report():
     for tj, time in zip(*arrays(pulses(600)), strict=True):
         singly.send({"t": time, "tj": tj})
     assert singly.report() == Bench().send(pulses(600)).report()
+
+
+def test_the_manual_lists_every_field_and_warning():
+    manual = (Path(__file__).parents[3] / "docs/report.md").read_text(encoding="utf-8")
+    names = {*DEVICE_FIELDS, *AGENT_FIELDS, *WARNINGS, *Bench().send(pulses(1)).report()}
+    stems = {name.removesuffix("_low").removesuffix("_high") for name in names}
+    assert [name for name in stems if f"`{name}`" not in manual] == []

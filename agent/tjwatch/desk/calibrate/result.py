@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from tjwatch.common.errors import InputError
-from tjwatch.config import GENERIC_MODULE, Config
+from tjwatch.config import Config
 from tjwatch.config.modules import build_modules
 from tjwatch.desk.calibrate.analysis import Analysis, analyse
 from tjwatch.desk.calibrate.campaign import read_campaign
@@ -16,8 +16,6 @@ from tjwatch.desk.calibrate.section import Section, build_section, exported_life
 from tjwatch.desk.logfiles import Dialect
 from tjwatch_models.calibration.lives import CalibrationError, Stress
 from tjwatch_models.lifetime import LifetimeModel, lifetime_model
-
-_BONDS = ("bond_current_a", "voltage_class_v", "bond_diameter_um")
 
 
 @dataclass(frozen=True)
@@ -48,11 +46,8 @@ def calibrate(
 
 def _uncalibrated(config: Config) -> Mapping[str, LifetimeModel]:
     """The published models with their default parameters, then the configured modules."""
-    generic = build_modules(Config())[GENERIC_MODULE].model
-    bonds = {key: generic.parameters[key] for key in _BONDS}
     configured = build_modules(config)
-    return (
-        {name: lifetime_model(name, **bonds) for name in ("cips08", "cips08-lutz")}
-        | {name: lifetime_model(name) for name in ("semikron", "skim63", "lesit")}
-        | {f"modules.{name}": configured[name].model for name in config.modules}
-    )
+    published = ("cips08", "cips08-lutz", "semikron", "skim63", "lesit")
+    return {name: lifetime_model(name) for name in published} | {
+        f"modules.{name}": configured[name].model for name in config.modules
+    }

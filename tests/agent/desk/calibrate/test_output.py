@@ -156,4 +156,4 @@ def test_scikit_fem_is_needed_only_for_the_twin(examples):
         [sys.executable, "-c", code], cwd=examples, capture_output=True, text=True
     )
     assert done.returncode == 2, done.stderr
-    assert "tjwatch[fem]" in done.stderr
+    assert "pip install scikit-fem" in done.stderr
