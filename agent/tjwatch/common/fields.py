@@ -15,6 +15,7 @@ DEVICE_FIELDS = (
     "damage_per_year_low",
     "damage_per_year_high",
     "damage_conservative_per_year",
+    "conservative_weight",
     "model_error",
     "weibull_shape",
     "stands_for",

@@ -13,6 +13,7 @@ from tjwatch_models.forecast.uncertainty import (
     Wearout,
     earliest,
     life_range,
+    toward,
 )
 from tjwatch_models.units import HOUR, YEAR
 
@@ -59,7 +60,8 @@ def _wearouts(report: Report) -> list[Wearout]:
     """What the report's own range was computed from. Empty for an older agent's."""
     if report.get("failure_damage") is None:
         return []
-    rate, conservative_rate = report["damage_per_year"], report["damage_conservative_per_year"]
+    rate, weight = report["damage_per_year"], report["conservative_weight"]
+    conservative_rate = toward(rate, report["damage_conservative_per_year"], weight)
     low = report["failure_damage_low"] * (conservative_rate / rate if rate else 1.0)
     power = Wearout(
         report["damage"],
@@ -67,7 +69,7 @@ def _wearouts(report: Report) -> list[Wearout]:
         math.log(report["damage_per_year_high"] / rate) / Z90 if rate else 0.0,
         FailureDamage(low, report["failure_damage"], report["failure_damage_high"]),
         report["weibull_shape"],
-        report["damage_conservative"],
+        toward(report["damage"], report["damage_conservative"], weight),
         conservative_rate,
         int(report["stands_for"]),
     )

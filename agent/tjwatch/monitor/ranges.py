@@ -21,6 +21,7 @@ from tjwatch_models.forecast.uncertainty import (
     failure_damage,
     life_range,
     model_error,
+    toward,
 )
 from tjwatch_models.lifetime import LifetimeModel
 
@@ -47,6 +48,7 @@ class _Spread(NamedTuple):
     fails_at: FailureDamage
     shape: float
     error: float
+    conservative_weight: float
     largest: float
     """The largest of its errors, as a standard deviation of the logarithm of life."""
     advice: str
@@ -63,16 +65,17 @@ def add_range(
     summary = summaries[POWER]
     # Rounded, so that the switches of a fleet share a few results.
     percent = round(100 * summary.extrapolated_share)
-    fails_at, shape, error, largest, advice = _spread(
+    fails_at, shape, error, weight, largest, advice = _spread(
         module, summary.ageing.scatter, percent, "estimated_tj" in warnings
     )
     (damage, rate_per_h, _), (rate, rate_error, unseen) = summary.ageing, summary.yearly
-    gain = 1.0
+    gain, span, conservative = 1.0, 1.0, damage
     if summary.conservative_rate > rate_per_h > 0:
         gain = summary.conservative_rate / rate_per_h
-        if (apart := math.log(gain) / Z90) > largest:
+        span, conservative = toward(1.0, gain, weight), toward(damage, summary.conservative, weight)
+        if (apart := math.log(span) / Z90) > largest:
             largest, advice = apart, _LOW_SWINGS
-    power = Wearout(damage, rate, rate_error, fails_at, shape, summary.conservative, rate * gain)
+    power = Wearout(damage, rate, rate_error, fails_at, shape, conservative, rate * span)
     life, limited_by = life_range((power,), cap_h), POWER
     if CASE in summaries:
         case = _case_wearout(summaries[CASE], module.case_model, power)
@@ -91,7 +94,8 @@ def add_range(
     fields["remaining_life_low_h"], fields["remaining_life_high_h"] = life
     fields["limited_by"], fields["range_advice"] = limited_by, advice
     low, fields["failure_damage"], fields["failure_damage_high"] = fails_at
-    fields["failure_damage_low"] = low / gain
+    fields["failure_damage_low"] = low / span
+    fields["conservative_weight"] = weight
     fields["damage_per_year"], fields["damage_conservative_per_year"] = rate, rate * gain
     fields["damage_per_year_low"] = rate / rate_spread
     fields["damage_per_year_high"] = rate * rate_spread
@@ -112,17 +116,19 @@ def _spread(module: ModuleType, scatter: Scatter, percent: int, estimated_tj: bo
         # The fleet failed under the real load and the real estimate, so its error includes theirs.
         median, error = median * fleet.life_factor, fleet.model_error
         errors = [(error, _FAILURES)]
+        # The failures also settle the low swings, as far as they have replaced the model.
+        weight = (error / own) ** 2 if error < own else 1.0
         if fleet.weibull_shape:
             scatter = Scatter.weibull(0.5, fleet.weibull_shape)
     else:
-        error = model_error(own, share, estimated_tj=estimated_tj)
+        error, weight = model_error(own, share, estimated_tj=estimated_tj), 1.0
         errors = [
             (own, _PARAMETERS if module.assumptions else _CALIBRATION),
             (ESTIMATED_TJ_ERROR * estimated_tj, _ESTIMATE),
             (EXTRAPOLATION_ERROR * share, _EXTRAPOLATION),
         ]
     largest = max(*errors, (_WEIBULL_SPREAD / scatter.shape, _SCATTER))
-    return _Spread(failure_damage(median, scatter, error), scatter.shape, error, *largest)
+    return _Spread(failure_damage(median, scatter, error), scatter.shape, error, weight, *largest)
 
 
 def _case_wearout(summary: WearSummary, model: LifetimeModel, power: Wearout) -> Wearout:

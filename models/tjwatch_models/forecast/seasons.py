@@ -131,8 +131,8 @@ class Seasons:
         undated_s = observed_s - self.total.observed_s
         per_year = damage * YEAR / observed_s if observed_s > 0 else 0.0
         uneven = 0.0
-        # Months that are mostly empty are a worse guide than a long history without dates.
-        if len(self.months) == MONTHS and (unseen <= 0.5 or undated_s < YEAR):
+        # Months that hold little of the history are a worse guide than its plain mean.
+        if len(self.months) == MONTHS and self.total.seen_s > YEAR / 2:
             per_year = seasonal or per_year
         elif (years := (self.total.seen_s + undated_s) / YEAR) > 1:
             unseen, uneven = 0.0, _UNEVEN_ERROR * (years % 1) * (1 - years % 1) / years

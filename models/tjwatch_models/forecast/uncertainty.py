@@ -71,6 +71,11 @@ def failure_damage(median: float, scatter: Scatter, error: float) -> FailureDama
     return FailureDamage(median * math.exp(-below), median, median * math.exp(above))
 
 
+def toward(plain: float, conservative: float, weight: float) -> float:
+    """A figure with the low-swing extension, moved by `weight`, 0 to 1, to the one without it."""
+    return plain * math.pow(conservative / plain, weight) if conservative > plain > 0 else plain
+
+
 def life_range(parts: Sequence[Wearout], cap_h: float) -> LifeRange:
     """Hours until the first of `parts` wears out, given that all work now. At most `cap_h`.
 

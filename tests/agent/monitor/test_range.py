@@ -71,6 +71,14 @@ def test_a_fleet_correction_moves_and_narrows_the_range_and_leaves_the_damage():
     )
 
 
+def test_a_fleets_failures_settle_the_low_swings():
+    bench = with_module(fleet={"life_factor": 0.01, "model_error": 0.1})
+    report = bench.send(pulses(10, high=66.0)).report()
+    assert report["damage_conservative"] > 100 * report["damage"] and width(report) < 4
+    no_range = report | {"remaining_life_low_h": 1e9, "remaining_life_high_h": 1e9}
+    assert series_range([no_range]) == pytest.approx(range_of(report))
+
+
 @pytest.mark.parametrize(("rules", "ends"), [([], True), ([{"above": 0.1}], False)])
 def test_drift_past_the_limit_of_its_alert_is_the_end_of_life(rules, ends):
     bench = Bench(alerts=[{"name": "vce-on-drift"} | rule for rule in rules])
