@@ -1,6 +1,9 @@
 """The range of remaining life, through the monitor."""
 
+import json
 import math
+import shutil
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -147,3 +150,14 @@ def test_the_range_holds_the_yearly_rate_of_the_sites(field_data):
     for months, widest in ((1, 10), (3, 7), (6, 4), (15, 1.5), (18, 1.5)):
         score, worst = backtests.yearly_rates(years, months)
         assert score.holds >= 0.75 and score.width <= widest and (months < 12 or worst < 0.03)
+
+
+def test_a_state_of_format_1_gets_a_range_and_goes_on_to_learn_its_seasons(tmp_path):
+    folder = Path(__file__).parents[1] / "store" / "format-1"
+    contents = json.loads((folder / "contents.json").read_text())
+    shutil.copy(folder / "state.db", tmp_path)
+    bench = Bench(tmp_path, now=contents["now"], **contents["sections"])
+    for report in bench.monitor.reports(bench.now):
+        assert 0 < report["remaining_life_low_h"] <= report["remaining_life_high_h"]
+        assert "under_a_year" in report["warnings"]
+    assert "under_a_year" not in send_days(bench, 1, 380, summers)["warnings"]
