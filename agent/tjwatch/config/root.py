@@ -13,10 +13,10 @@ from tjwatch.common.names import matches
 from tjwatch.config.alerts import DEFAULT_RULES, AlertRule, over_default
 from tjwatch.config.connections import (
     AlertmanagerConfig,
-    HttpConfig,
     InfluxConfig,
     MqttConfig,
     WebConfig,
+    WebhookConfig,
 )
 from tjwatch.config.converters import ConverterConfig
 from tjwatch.config.devices import GENERIC_MODULE, DeviceConfig
@@ -61,7 +61,7 @@ class Config(Section):
     agent: AgentConfig = Field(default_factory=AgentConfig)
     mqtt: MqttConfig = Field(default_factory=MqttConfig)
     influxdb: InfluxConfig | None = None
-    webhook: HttpConfig | None = None
+    webhook: WebhookConfig | None = None
     alertmanager: AlertmanagerConfig | None = None
     web: WebConfig = Field(default_factory=WebConfig)
     forecast: ForecastConfig = Field(default_factory=ForecastConfig)

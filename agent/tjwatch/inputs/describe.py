@@ -1,8 +1,9 @@
 """Decoded values, as people read them."""
 
+from collections.abc import Mapping
+
 from tjwatch.common.frame import CHANNELS, Frame
 from tjwatch.config.sources import TEMPERATURES
-from tjwatch_models.arrays import Floats
 
 _UNITS = {
     **dict.fromkeys((*TEMPERATURES, "t_cabinet"), " °C"),
@@ -13,16 +14,12 @@ _UNITS = {
 }
 
 
-def frame_values(frame: Frame) -> dict[str, Floats]:
-    """By the key that a payload would use."""
+def last_values(frame: Frame) -> dict[str, float]:
+    """The last sample, by the key that a payload would use."""
     values = {frame.sensor or "tj": frame.tj, **(frame.load or {})}
-    optional = {key: getattr(frame, key) for key in (*CHANNELS, "t_ambient")}
-    return values | {key: array for key, array in optional.items() if array is not None}
+    optional = {key: getattr(frame, key) for key in (*CHANNELS, "t_ambient") if key not in values}
+    return {key: float(each[-1]) for key, each in (values | optional).items() if each is not None}
 
 
-def describe_values(frame: Frame) -> str:
-    """Those of the last sample."""
-    return ", ".join(
-        f"{key} {round(float(array[-1]), 3):g}{_UNITS.get(key, '')}"
-        for key, array in frame_values(frame).items()
-    )
+def describe_values(values: Mapping[str, float]) -> str:
+    return ", ".join(f"{k} {round(value, 3):g}{_UNITS.get(k, '')}" for k, value in values.items())

@@ -13,7 +13,7 @@ from tjwatch.inputs.mqtt.sparkplug.rebirth import RebirthRequests
 from tjwatch.mqtt.connection import Connection
 from tjwatch.mqtt.pacing import Pacer
 from tjwatch.mqtt.packets import Message
-from tjwatch.mqtt.topics import life_topic
+from tjwatch.mqtt.topics import CHECK_LEVEL, life_topic
 from tjwatch.outputs.mqtt import MqttOutput
 from tjwatch.service.state import AgentState
 
@@ -167,7 +167,8 @@ class Session:
         # Bytes that are not UTF-8 become surrogates, which no device's name may contain.
         topic = raw.decode(errors="surrogateescape")
         handlers = (each for pattern, each in self._handlers.items() if matches(pattern, topic))
-        self._topics[raw] = next(handlers, None) or topic
+        is_probe = CHECK_LEVEL in topic.split("/")
+        self._topics[raw] = (lambda _: None) if is_probe else next(handlers, None) or topic
         return self._topics[raw]
 
     def _rejected(self, reason: str, example: str) -> None:

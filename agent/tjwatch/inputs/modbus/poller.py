@@ -9,7 +9,7 @@ from tjwatch.common.frame import Decoded
 from tjwatch.common.names import matches
 from tjwatch.config import Config
 from tjwatch.config.modbus import ModbusConfig
-from tjwatch.inputs.describe import describe_values
+from tjwatch.inputs.describe import describe_values, last_values
 from tjwatch.inputs.modbus.connection import Connection, ModbusFault
 from tjwatch.inputs.modbus.register_map import RegisterMap
 from tjwatch.inputs.modbus.sunspec import BASES, SunSpec
@@ -72,7 +72,7 @@ class ModbusPoller:
                 if not attempts:
                     return False, f"{self._address}: {fault}"
             else:
-                values = [f"{frame.device} {describe_values(frame)}" for frame in frames]
+                values = [f"{each.device} {describe_values(last_values(each))}" for each in frames]
                 return True, f"{self._address}: {'; '.join([remark, *values])}"
             finally:
                 self._connection.close()

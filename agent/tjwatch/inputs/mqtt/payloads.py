@@ -128,7 +128,7 @@ def _channel(name: str, given: Any, length: int, *, holds: bool = True) -> Float
     if length == 1:
         return np.array((reading(given),), np.float64)
     channel = np.full(length, reading(given) if holds else math.nan, np.float64)
-    channel[-1] = reading(given)
+    channel[-1:] = reading(given)
     return channel
 
 

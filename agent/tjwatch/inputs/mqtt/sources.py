@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
-from tjwatch.common.frame import BadMessage, Decoded
+from tjwatch.common.frame import BadMessage, Decoded, Rejection
 from tjwatch.config import SourceConfig
 from tjwatch.inputs.mqtt.mapping import Note, SourceMapping
 from tjwatch.inputs.mqtt.parsing import as_text
@@ -33,18 +33,19 @@ class JsonSource:
         for other in others:
             if main.placeholders and (names := main.match(other.text, {})):
                 self._not_switches.append(names)
+        self._time = self._paths.pop("t", None)
 
     def read(self, topic: str, document: Any, names: Names) -> list[Decoded]:
         decoded: list[Decoded] = []
         by_device: dict[str, list[Fields]] = {}
         count = 0
         for record_names, record in self._records(document, names):
-            try:
-                for device, fields in self._devices(topic, record, document, record_names):
-                    by_device.setdefault(device, []).append(fields)
-                    count += 1
-            except BadMessage as fault:
-                decoded.append(rejection(fault, topic, None))
+            for found in self._read_record(topic, record, document, record_names):
+                count += 1
+                if isinstance(found, Rejection):
+                    decoded.append(found)
+                else:
+                    by_device.setdefault(found[0], []).append(found[1])
             _check_record_count(count)
         check_switch_count(len(by_device))
         for device, records in by_device.items():
@@ -60,27 +61,45 @@ class JsonSource:
         _check_record_count(sum(len(records) for _, records in lists))
         return [(its, record) for its, records in lists for record in records]
 
-    def _devices(
+    def _read_record(
         self, topic: str, record: Any, top: Any, names: Names
-    ) -> Iterator[tuple[str, Fields]]:
+    ) -> Iterator[tuple[str, Fields] | Rejection]:
+        """For each device in the record, its name and fields, or why it has none."""
         for path, allowed in self._where:
             found = self._optional(topic, path, record, top, names)
             if not found or _comparable(found[0][1]) not in allowed:
                 return
-        if self._names:
+        try:
             names = {**names, **{n: _name(p, record, top, names) for n, p in self._names.items()}}
-        if not (mains := self._main.find(record, top, names)):
-            raise BadMessage(f"no_{self._mapping.main_key}", self._main.explain(record, top, names))
+            if not (mains := self._main.find(record, top, names)):
+                why = self._main.explain(record, top, names)
+                raise BadMessage(f"no_{self._mapping.main_key}", why)
+        except BadMessage as fault:
+            is_named = names.keys() >= self._mapping.device.placeholders
+            yield rejection(fault, topic, self._mapping.device.fill(names) if is_named else None)
+            return
         for its_names, value in mains:
-            if any(other.items() <= its_names.items() for other in self._not_switches):
+            if self._not_switches and any(
+                n.items() <= its_names.items() for n in self._not_switches
+            ):
                 continue
-            fields: Fields = {self._mapping.main_key: value, **self._constants}
-            for key, path in self._paths.items():
-                if key == "t" and not (found := path.find(record, top, its_names)):
-                    raise BadMessage("bad_time", path.explain(record, top, its_names))
-                if key == "t" or (found := self._optional(topic, path, record, top, its_names)):
-                    fields[key] = found[0][1]
-            yield self._mapping.device.fill(its_names), fields
+            device = self._mapping.device.fill(its_names)
+            try:
+                yield device, self._fields(topic, record, top, its_names, value)
+            except BadMessage as fault:
+                yield rejection(fault, topic, device)
+
+    def _fields(self, topic: str, record: Any, top: Any, names: Names, value: Any) -> Fields:
+        fields: Fields = {self._mapping.main_key: value, **self._constants}
+        if self._time is not None:
+            if not (found := self._time.find(record, top, names)):
+                raise BadMessage("bad_time", self._time.explain(record, top, names))
+            fields["t"] = found[0][1]
+        for key, path in self._paths.items():
+            found = self._optional(topic, path, record, top, names)
+            if found and (found[0][1] is not None or key != "dt"):
+                fields[key] = found[0][1]
+        return fields
 
     def _optional(self, topic: str, path: Path, record: Any, top: Any, names: Names) -> Found:
         found = path.find(record, top, names)
