@@ -8,7 +8,7 @@ from tjwatch_sim.fleet import Fleet
 
 
 def fits_columns(fleet: Fleet) -> bool:
-    return fleet.converters == 1 and not fleet.extras
+    return fleet.converters == 1 and fleet.fields == ("tj",)
 
 
 def write_columns(fleet: Fleet, file: TextIO) -> int:
@@ -25,22 +25,26 @@ def write_columns(fleet: Fleet, file: TextIO) -> int:
 
 
 def write_rows(fleet: Fleet, file: TextIO) -> int:
-    """`time`, `device`, `tj` and the other fields. Each device's rows are in order of time."""
+    """`time`, `device` and the fields. Each device's rows are in order of time.
+
+    A load's device is its converter.
+    """
     file.write(",".join(["time", "device", *fleet.fields]) + "\n")
     rows = 0
     for blocks in fleet.blocks():
         for block in blocks:
             for row, switch in enumerate(block.switches):
                 part = block.switch(row).without_blanks()
-                device = [f"{block.converter}/{switch}"] * len(part)
-                fields = [_cells(part.fields[name][0], DECIMALS[name]) for name in fleet.fields]
+                name = block.converter if fleet.sends_load else f"{block.converter}/{switch}"
+                device = [name] * len(part)
+                fields = [_cells(part.fields[key][0], DECIMALS[key]) for key in fleet.fields]
                 time = _cells(part.time, TIME_DECIMALS)
                 rows += _write(file, [time, device, *fields], part.repeated)
     return rows
 
 
 def _cells(values: Floats, decimals: int) -> list[str]:
-    texts = (f"{value:.{decimals}f}".rstrip("0").rstrip(".") for value in values.tolist())
+    texts = (f"{value:#.{decimals}f}".rstrip("0").rstrip(".") for value in values.tolist())
     return ["" if text == "nan" else text for text in texts]
 
 

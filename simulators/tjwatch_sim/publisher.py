@@ -1,16 +1,18 @@
-"""Sends messages with QoS 1, each when it falls due."""
+"""Sends messages to a broker, each when it falls due."""
 
 import asyncio
+import contextlib
 import secrets
 import socket
 import time
-from collections.abc import Iterable
+from collections.abc import AsyncIterator, Callable, Iterable
+from functools import partial
 from typing import Any
 
 import aiomqtt
 from paho.mqtt.reasoncodes import ReasonCode
 
-from tjwatch_sim.payloads import Message
+from tjwatch_sim.firmware import Firmware, Message
 
 # Messages on their way at once: what Mosquitto grants by default.
 _WINDOW = 20
@@ -31,29 +33,55 @@ class Publisher(aiomqtt.Client):
         )
         self.pending_calls_threshold = _WINDOW
         self.accepted = 0
+        self._window, self._turn = asyncio.Semaphore(_WINDOW), asyncio.Lock()
         self._refusal: ReasonCode | None = None
 
-    async def send(self, messages: Iterable[Message], speed: float) -> None:
-        """At `speed` simulated seconds a second. Returns once the broker has them all."""
+    async def send(self, messages: Iterable[Message]) -> None:
+        """Returns once the broker has them all."""
+        async with self._sending() as tasks:
+            await self._enqueue(tasks, lambda: messages)
+
+    async def play(self, firmware: Firmware, speed: float) -> None:
+        """Send a whole run at `speed` simulated seconds a second, and answer commands meanwhile."""
         began = time.monotonic()
-        window = asyncio.Semaphore(_WINDOW)
+        async with self._sending() as tasks:
+            if firmware.command_topic:
+                await self.subscribe(firmware.command_topic, qos=1)
+            answering = tasks.create_task(self._answer(tasks, firmware))
+            for packet in firmware.packets():
+                await asyncio.sleep(began + packet.due_s / speed - time.monotonic())
+                await self._enqueue(tasks, partial(firmware.encode, packet))
+            answering.cancel()
+
+    async def _answer(self, tasks: asyncio.TaskGroup, firmware: Firmware) -> None:
+        async for command in self.messages:
+            await self._enqueue(tasks, partial(firmware.answer, command.payload))
+
+    @contextlib.asynccontextmanager
+    async def _sending(self) -> AsyncIterator[asyncio.TaskGroup]:
         try:
             async with asyncio.TaskGroup() as tasks:
-                for message in messages:
-                    await asyncio.sleep(began + message.due_s / speed - time.monotonic())
-                    await window.acquire()
-                    # Tasks start in the order of their creation, which keeps the messages in it.
-                    tasks.create_task(self._deliver(message, window))
+                yield tasks
         except* aiomqtt.MqttError as errors:
             # Some brokers hang up after a refusal, which is then the cause of the other errors.
             self._raise_if_refused()
             raise errors.exceptions[0] from None
 
-    async def _deliver(self, message: Message, window: asyncio.Semaphore) -> None:
-        await self.publish(message.topic, message.payload, qos=1)
+    async def _enqueue(
+        self, tasks: asyncio.TaskGroup, encode: Callable[[], Iterable[Message]]
+    ) -> None:
+        # Messages must leave in the order of their encoding, which may number them.
+        async with self._turn:
+            for message in encode():
+                await self._window.acquire()
+                # Tasks start in the order of their creation.
+                delivery = tasks.create_task(self._deliver(message))
+                delivery.add_done_callback(lambda _: self._window.release())
+
+    async def _deliver(self, message: Message) -> None:
+        await self.publish(message.topic, message.payload, message.qos)
         self._raise_if_refused()
         self.accepted += 1
-        window.release()
 
     def _raise_if_refused(self) -> None:
         if self._refusal is not None:

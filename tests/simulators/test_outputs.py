@@ -9,7 +9,8 @@ import pytest
 from tests.simulators.traces import JUNE_1, fleet_of, trace
 from tjwatch_sim.csvfile import write_columns, write_rows
 from tjwatch_sim.faults import Fault
-from tjwatch_sim.payloads import Encoding, messages
+from tjwatch_sim.firmware import Encoding
+from tjwatch_sim.payloads import messages
 from tjwatch_sim.profiles import Crane, Pulse, Replay
 from tjwatch_sim.recording import Recording
 

@@ -29,7 +29,7 @@ COMMANDS = {
     "plan": "say which converters to service, and when",
     "estimate": "print losses, Tj, ripple and life at an operating point",
     "analyze": "count the wear in recorded logs",
-    "simulate": "stand in for converters, over MQTT or into a file",
+    "simulate": "stand in for converters, over MQTT or Modbus, or into a file",
     "models": "list the lifetime models and compare them",
     "calibrate": "fit a lifetime model to power-cycling test results",
 }

@@ -13,16 +13,17 @@ from typing import TypeVar
 
 from tjwatch.cli._durations import duration, interval
 from tjwatch.desk.logfiles import add_dialect_flags
+from tjwatch.desk.simulate.scenario import MOST_DEVICES
 from tjwatch_sim.faults import FAULTS
+from tjwatch_sim.firmware import NUMBERS
 from tjwatch_sim.payloads import FORMS
 from tjwatch_sim.profiles import PROFILES
 from tjwatch_sim.settings import settings_of
 
 _Number = TypeVar("_Number", int, float)
-MOST_DEVICES = 100_000
 
 
-def add_flags(parser: argparse.ArgumentParser) -> None:
+def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "profile",
         nargs="?",
@@ -49,6 +50,12 @@ def add_flags(parser: argparse.ArgumentParser) -> None:
         action="extend",
         metavar="FIELDS",
         help="also send tc, ripple, vce_on or rth; separate them with commas",
+    )
+    add("--load", action="store_true", help="send each converter's load in place of Tj")
+    add(
+        "--print-config",
+        action="store_true",
+        help="only print the entries that the agent's configuration needs for this run",
     )
     add(
         "--fault",
@@ -105,6 +112,19 @@ def _add_output_flags(parser: argparse.ArgumentParser) -> None:
     add(
         "--per-converter", action="store_true", help="one message for all of a converter's switches"
     )
+    add("--numbers", choices=NUMBERS, help="as text, or temperatures as tenths in 16 unsigned bits")
+    add("--gzip", action="store_true", help="compress each payload")
+    add("--boot", action="store_true", help="send a number that changes at each restart")
+    add(
+        "--on-change",
+        type=_number(float, 0, 1e4),
+        metavar="K",
+        help="send a sample only when a reading has moved by more than this",
+    )
+
+    add = parser.add_argument_group("or over Modbus TCP").add_argument
+    port = _number(int, 1, 65535)
+    add("--sunspec", type=port, metavar="PORT", help="be SunSpec inverters on this loopback port")
 
     add = parser.add_argument_group("or to a file").add_argument
     add("-o", "--output", metavar="FILE", help="CSV, compressed if it ends in .gz; - prints it")
@@ -162,7 +182,7 @@ def _fault(text: str) -> tuple[str, float, float | None]:
     name, _, size = what.partition("=")
     if name not in FAULTS:
         raise argparse.ArgumentTypeError(f"{name!r} is not one of {', '.join(FAULTS)}")
-    usual, low, high = FAULTS[name]
+    usual, low, high, _ = FAULTS[name]
     chosen = _number(float, low, high)(size) if size else usual
     return name, chosen, duration(onset) if onset else None
 

@@ -12,14 +12,15 @@ from rich.live import Live
 from rich.table import Table
 from rich.text import Text
 
-from tjwatch.common.formatting import printable, span
+from tjwatch.common.formatting import printable
+from tjwatch.common.life import range_text
 from tjwatch.common.records import Alert, Report
-from tjwatch.config import ForecastConfig
-from tjwatch.desk.simulate.demo_fleet import DEVICES, PLANTS, PRIOR_DAMAGE, SITE
+from tjwatch.desk.simulate.demo_fleet import PLANTS, PRIOR_DAMAGE, PUBLISHING, SITE
+from tjwatch_models.units import DAY, HOUR
 
 TOPICS = ("tjwatch/+/+/+/life", "tjwatch/+/+/+/alert/+", "tjwatch/agents/+/health")
 _WIDTH = 80
-_BAR_CELLS = 12
+_BAR_CELLS = 9
 _PLAIN_TABLE_EVERY_S = 5.0
 _STYLES = {"info": "cyan", "warning": "yellow", "critical": "bold red"}
 
@@ -47,8 +48,9 @@ class Board:
 
     @property
     def observed_s(self) -> float:
-        """How far the agent has counted on every device."""
-        return 3600 * min(float(self.reports.get(d, {}).get("observed_h", 0)) for d in DEVICES)
+        """How far the agent has counted on every device that publishes."""
+        reports = (self.reports.get(name, {}) for plant in PUBLISHING for name in plant.devices)
+        return HOUR * min(float(report.get("observed_h", 0)) for report in reports)
 
     @property
     def problems(self) -> list[str]:
@@ -60,7 +62,7 @@ def introduction(page: str) -> str:
     aged = " and ".join(f"{100 * damage:.0f} %" for damage in PRIOR_DAMAGE.values())
     return "\n".join(
         [
-            "The real agent watches three simulated converters, at up to a day a second.",
+            "The real agent watches four simulated converters, at up to a day a second.",
             *(f"  {plant.name + '-1':9}{plant.why}" for plant in PLANTS),
             f"The crane is pre-aged, to {aged} of its life; the others start new.",
             f"Status page: {page}",
@@ -118,25 +120,23 @@ def _table(board: Board, remark: str, console: Console) -> Group:
     for heading in ("", "Life left"):
         table.add_column(heading, justify="right", no_wrap=True)
     table.add_column("Alerts", no_wrap=True)
-    for device in DEVICES:
+    for device in (name for plant in PLANTS for name in plant.devices):
         if report := board.reports.get(device):
             alerts = [alert for alert in board.raised.values() if alert["device"] == device]
             table.add_row(*_row(report, alerts, cells))
-    day = Text.assemble((f"\nDay {board.observed_s / 86400:.1f}", "bold"), "  ", (remark, "dim"))
+    day = Text.assemble((f"\nDay {board.observed_s / DAY:.1f}", "bold"), "  ", (remark, "dim"))
     return Group(day, table)
 
 
 def _row(report: Report, alerts: list[Alert], bar_cells: str) -> list[Text]:
     severities = [alert["severity"] for alert in alerts]
     style = next((_STYLES[name] for name in reversed(_STYLES) if name in severities), "green")
-    left_s = 3600 * report["remaining_life_h"]
-    left = (">" if left_s >= ForecastConfig().max_life else "") + span(left_s)
     newest = alerts[-1]["name"] if alerts else ""
     return [
         Text(report["device"].removeprefix(f"{SITE}/")),
         _bar(report["damage"], style, *bar_cells),
         Text(f"{100 * report['damage']:7.3f} %"),
-        Text(f"{'learning' if report['learning'] else left:>10}"),
+        Text("learning" if report["learning"] else range_text(report)),
         Text(f"{newest} +{len(alerts) - 1}" if alerts[1:] else newest, style=style),
     ]
 

@@ -1,4 +1,4 @@
-"""From the flags of `tjwatch simulate` to the fleet that they describe."""
+"""From the flags of `tjwatch simulate` to the fleet and the firmware that they describe."""
 
 import argparse
 import math
@@ -7,13 +7,13 @@ import tomllib
 from pathlib import Path
 from typing import Any
 
-from tjwatch.cli._simulate_flags import MOST_DEVICES
 from tjwatch.common.errors import InputError
 from tjwatch.desk.simulate.inputs import Input, read_mission, read_replay
-from tjwatch_sim.faults import Fault
+from tjwatch_models.thermal.figures import FF300R12KE3, Figures
+from tjwatch_sim.faults import FAULTS, Fault
+from tjwatch_sim.firmware import Encoding, Firmware
 from tjwatch_sim.fleet import Fleet
-from tjwatch_sim.modules import FF300R12KE3, Datasheet
-from tjwatch_sim.payloads import FORMS
+from tjwatch_sim.payloads import FORMS, firmware_of
 from tjwatch_sim.profiles import PROFILES
 from tjwatch_sim.profiles.base import Profile
 from tjwatch_sim.profiles.current import Current
@@ -21,9 +21,13 @@ from tjwatch_sim.profiles.pulse import Pulse
 from tjwatch_sim.profiles.replay import Replay
 from tjwatch_sim.settings import require_known, settings_of
 
+MOST_DEVICES = 100_000
+_LONGEST_USUAL_BATCH = 1000
+_MOST_USUAL_SAMPLES = 2_000_000  # in one batch of every device
 # 2025-06-01 00:00 UTC. A fixed date, so that a seed always gives the same file.
 _FILE_START = 1748736000.0
 _SHORTEST_DT_S = 1e-5
+_POLLED_DT_S = 0.25
 _EXTRAS = {
     "tc": ["tc"],
     "ripple": ["ripple_k", "frequency_hz"],
@@ -40,9 +44,14 @@ def build_fleet(args: argparse.Namespace) -> tuple[Fleet, list[str]]:
     if args.module_file and kind in (Pulse, Replay):
         raise InputError(f"{args.profile} has no thermal model, so --module-file does not apply")
 
-    switches = tuple(args.switches or profile.switches)
+    sends_load = bool(args.load or args.sunspec)
+    if sends_load and (args.switches or args.extras or args.devices):
+        raise InputError(
+            "a load is a whole converter's, so it takes no --switches, --devices or --with"
+        )
+    switches = profile.switches[:1] if sends_load else tuple(args.switches or profile.switches)
     devices = args.devices or args.converters * len(switches)
-    dt = args.dt or profile.dt
+    dt = args.dt or (_POLLED_DT_S if args.sunspec else profile.dt)
     if devices > MOST_DEVICES or dt < _SHORTEST_DT_S:
         raise InputError(f"the limits are {MOST_DEVICES:,} devices and a --dt of 10 µs")
     has_an_end = args.output or followed or args.speed == math.inf
@@ -57,12 +66,33 @@ def build_fleet(args: argparse.Namespace) -> tuple[Fleet, list[str]]:
         dt=dt,
         duration_s=duration_s,
         extras=_extras(args, profile),
+        sends_load=sends_load,
         faults=_faults(args, duration_s if math.isfinite(duration_s) else profile.length_s),
         module=_read_module(args.module_file) if args.module_file else FF300R12KE3,
         scatter=args.scatter,
         seed=args.seed,
     )
     return fleet, followed.notes if followed else []
+
+
+def build_firmware(args: argparse.Namespace, fleet: Fleet) -> Firmware:
+    """Raises ValueError."""
+    on_change = args.on_change is not None
+    is_uneven = on_change or isinstance(fleet.profile, Replay)
+    form = args.payload or ("timed" if is_uneven else "batch")
+    # About a message a second on each topic.
+    longest = min(_LONGEST_USUAL_BATCH, _MOST_USUAL_SAMPLES / fleet.devices)
+    usual = min(max((args.speed or 1.0) / fleet.dt, 1), longest)
+    encoding = Encoding(
+        form=form,
+        batch=args.batch or (1 if FORMS[form].is_single or on_change else round(usual)),
+        per_converter=args.per_converter,
+        numbers=args.numbers or "plain",
+        gzip=args.gzip,
+        boot=args.boot,
+        on_change=args.on_change,
+    )
+    return firmware_of(fleet, encoding)
 
 
 def _read_input(args: argparse.Namespace, kind: type[Profile]) -> Input | None:
@@ -100,7 +130,7 @@ def _start(args: argparse.Namespace, followed: Input | None, duration_s: float) 
 
 def _extras(args: argparse.Namespace, profile: Profile) -> tuple[str, ...]:
     if args.extras is None:
-        carried = args.layout != "columns" and FORMS[args.payload or "timed"].is_json
+        carried = args.layout != "columns" and FORMS[args.payload or "timed"].holds_fields
         return profile.extras if isinstance(profile, Replay) and carried else ()
     offered = [word for word, fields in _EXTRAS.items() if set(fields) <= set(profile.extras)]
     require_known(f"{args.profile} field", args.extras, offered)
@@ -113,15 +143,15 @@ def _faults(args: argparse.Namespace, length_s: float) -> dict[str, Fault]:
         if name in faults:
             raise InputError(f"--fault {name} is given twice")
         if onset_s is None:
-            onset_s = length_s / 2 if name == "clock-step" else 0.0
+            onset_s = length_s * FAULTS[name].onset
         growth_s = length_s - onset_s if onset_s < length_s else length_s
         faults[name] = Fault(size, onset_s, growth_s)
     return faults
 
 
-def _read_module(path: Path) -> Datasheet:
+def _read_module(path: Path) -> Figures:
     try:
-        return Datasheet.from_tables(tomllib.loads(path.read_text(encoding="utf-8-sig")))
+        return Figures.from_tables(tomllib.loads(path.read_text(encoding="utf-8-sig")))
     except OSError as error:
         raise InputError(f"cannot read {path}: {error.strerror}") from None
     except ValueError as error:

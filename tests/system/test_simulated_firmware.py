@@ -1,0 +1,130 @@
+"""Each form and fault of the simulator against the real agent, configured by `--print-config`.
+
+Every run has a site of its own, so that one agent serves them all. The clean run of five pulses
+of 60 K is the reference; tests/simulators/test_command.py holds its damage to a hand calculation.
+"""
+
+import contextlib
+import io
+import subprocess
+import sys
+import tomllib
+
+import pytest
+
+from tests.system.harness import MqttClient
+from tests.system.servers import wait_until
+from tjwatch.cli import main
+from tjwatch_sim.broker import free_ports
+
+PULSES = "--devices 2 --duration 30.1 --speed max"
+SAMPLES = 301
+
+
+def configure(agent, runs):
+    """`runs` has the flags for each site."""
+    sections = {}
+    for site, flags in runs.items():
+        with contextlib.redirect_stdout(io.StringIO()) as printed:
+            assert main(["simulate", *flags.split(), "--site", site, "--print-config"]) == 0
+        for name, part in tomllib.loads(printed.getvalue()).items():
+            sections[name] = sections.get(name, []) + part if isinstance(part, list) else part
+    return agent.configure(**sections)
+
+
+def publish(broker, runs):
+    for site, flags in runs.items():
+        where = ["--site", site, "--host", "127.0.0.1", "--port", str(broker.port)]
+        assert main(["simulate", *flags.split(), *where]) == 0
+
+
+def simulate(agent, broker, runs):
+    configure(agent, runs).start(broker)
+    publish(broker, runs)
+
+
+def pulses(**runs):
+    return {site: f"{PULSES} {flags}" for site, flags in {"clean": "", **runs}.items()}
+
+
+def test_every_layout_and_way_to_write_numbers_counts_the_same(mosquitto, agent):
+    # From -12 °C, so that the unsigned numbers hold negative ones.
+    runs = pulses(
+        text="--numbers text",
+        zipped="--gzip --payload binary",
+        nested="--payload nested --boot",
+        nested16="--payload nested --numbers uint16 --gzip",
+        records="--payload records --batch 7 --boot",
+        records_text="--payload records --numbers text",
+        sparkplug="--payload sparkplug --batch 1",
+        sparkplug16="--payload sparkplug --batch 9 --numbers uint16",
+    )
+    runs = {site: f"{flags} --set tj_min_c=-12" for site, flags in runs.items()}
+    simulate(agent, mosquitto, runs)
+    clean = agent.report("clean/pulse-1/u_lo", samples=SAMPLES)
+    for site in runs:
+        report = agent.report(f"{site}/pulse-1/u_lo", samples=SAMPLES)
+        assert (report["cycles"], report["rejected"]) == (5, 0), site
+        assert report["damage"] == pytest.approx(clean["damage"], rel=1e-4), site
+
+
+def test_a_load_gives_the_same_estimate_in_every_form(mosquitto, agent):
+    forms = ("batch", "sample", "nested", "records", "sparkplug")
+    morning = "pv --load --start 2025-06-01T10:00 --duration 30m --speed max"
+    runs = {form: f"{morning} --payload {form}" for form in forms}
+    runs["tj"] = morning.replace("--load", "--switches u_hi")
+    simulate(agent, mosquitto, runs)
+    reports = [agent.report(f"{form}/pv-1/switch", samples=180) for form in forms]
+    simulated = agent.report("tj/pv-1/u_hi", samples=180)
+    for report in reports:
+        assert "estimated_tj" in report["warnings"]
+        assert report["damage"] == pytest.approx(reports[0]["damage"], rel=1e-3)
+        # Both sides use one data sheet, so this shows that the keys agree, and not the physics.
+        assert report["tj"] == pytest.approx(simulated["tj"], abs=1)
+
+
+@contextlib.contextmanager
+def running(flags):
+    with subprocess.Popen([sys.executable, "-m", "tjwatch", "simulate", *flags.split()]) as process:
+        try:
+            yield process
+        finally:
+            process.kill()
+
+
+def test_a_sparkplug_node_is_reborn_for_a_late_agent_and_leaves_a_will(mosquitto, agent):
+    flags = "--devices 1 --payload sparkplug --batch 2"
+    with (
+        sparkplug_kinds(mosquitto) as kinds,
+        running(f"{flags} --site late --host 127.0.0.1 --port {mosquitto.port}") as node,
+    ):
+        wait_until(lambda: "DDATA" in kinds, "data before the agent starts", timeout=60)
+        configure(agent, {"late": flags}).start(mosquitto)
+        wait_until(lambda: agent.reports().get("late/pulse-1/u_hi", {}).get("samples", 0) > 5)
+        node.kill()
+        wait_until(lambda: kinds[-1] == "NDEATH", "the will")
+    commands_and_births = [kind for kind in kinds if kind != "DDATA"]
+    assert commands_and_births == ["NBIRTH", "DBIRTH", "NCMD", "NBIRTH", "DBIRTH", "NDEATH"]
+
+
+@contextlib.contextmanager
+def sparkplug_kinds(broker):
+    """Yields a growing list of the types of the Sparkplug messages that pass the broker."""
+    kinds = []
+    with MqttClient(broker) as listener:
+        listener._client.on_message = lambda _, __, sent: kinds.append(sent.topic.split("/")[2])
+        listener.subscribe("spBv1.0/#")
+        yield kinds
+
+
+def test_the_agent_polls_sunspec_inverters_without_a_broker(agent, tmp_path):
+    (port,) = free_ports(1)
+    (tmp_path / "load.csv").write_text("time,I_rms (A)\n0,141.42\n1000,141.42\n")
+    flags = (
+        f"current --input {tmp_path}/load.csv --set dc_link_v=600 --converters 2 --sunspec {port}"
+    )
+    with running(flags):
+        configure(agent, {"sim": flags}).start(mqtt=None, until=None)
+        wait_until(lambda: len(agent.reports()) == 4, "two switches and two diodes", timeout=60)
+    # The losses that tests/simulators/test_physics.py works by hand for this load.
+    assert agent.reports()["sim/current-2/switch"]["loss_w"] == pytest.approx(136.31, rel=0.01)
