@@ -54,7 +54,7 @@ class Firmware(ABC):
     is_single: ClassVar[bool] = False  # one sample in a message
     is_even: ClassVar[bool] = False  # times are given as a start and an interval
     is_per_converter: ClassVar[bool] = False
-    numbers: ClassVar[tuple[str, ...]] = ("plain", "text")
+    numbers: ClassVar[tuple[str, ...]] = ("plain",)
 
     def __init__(self, fleet: Fleet, encoding: Encoding) -> None:
         self.fleet, self.encoding = fleet, encoding
@@ -66,7 +66,7 @@ class Firmware(ABC):
         if self.is_single and encoding.batch > 1:
             raise ValueError(f"{form} holds one sample, so it has no batch size")
         if encoding.numbers not in self.numbers:
-            raise ValueError(f"the numbers in {form} can be {' or '.join(self.numbers)}")
+            raise ValueError(f"the numbers in {form} cannot be {encoding.numbers}; try records")
 
     @abstractmethod
     def topic(self, block: Block) -> str: ...

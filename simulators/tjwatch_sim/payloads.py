@@ -39,11 +39,8 @@ class _OwnJson(_Own):
         return orjson.dumps(body, option=orjson.OPT_SERIALIZE_NUMPY)
 
     def _field(self, block: Block, name: str) -> Any:
-        if self.encoding.numbers == "plain":  # orjson writes an array far faster than a list.
-            rows = np.ascontiguousarray(block.fields[name].round(DECIMALS[name]))
-        else:
-            rows = self.values(name, block.fields[name])
-        values = [row[0] for row in rows] if self.is_single else rows
+        rows = np.ascontiguousarray(block.fields[name].round(DECIMALS[name]))
+        values = rows[:, 0] if self.is_single else rows
         is_keyed = self.per_converter and not self.fleet.sends_load
         return dict(zip(block.switches, values, strict=True)) if is_keyed else values[0]
 
@@ -68,14 +65,14 @@ class Sample(_OwnJson):
 
 
 class Bare(_Own):
-    holds_fields, is_single, numbers = False, True, ("plain",)
+    holds_fields, is_single = False, True
 
     def payload(self, packet: Packet) -> bytes:
         return b"%.*f" % (DECIMALS["tj"], packet.block.fields["tj"][0, 0])
 
 
 class Binary(_Own):
-    holds_fields, is_even, numbers = False, True, ("plain",)
+    holds_fields, is_even = False, True
 
     def payload(self, packet: Packet) -> bytes:
         head = struct.pack("<4sdd", b"TJF1", packet.block.time[0], self.fleet.dt)

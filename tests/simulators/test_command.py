@@ -9,6 +9,8 @@ import numpy as np
 import pytest
 
 from tjwatch.cli import main
+from tjwatch_sim.faults import FAULTS
+from tjwatch_sim.payloads import FORMS
 from tjwatch_sim.profiles import PROFILES
 from tjwatch_sim.profiles.inverter import SWITCHES
 from tjwatch_sim.settings import settings_of
@@ -68,14 +70,22 @@ def test_the_duration_holds_every_sample_before_its_end(duration, dt, rows):
     assert simulate(f"--duration {duration} --dt {dt}").size == rows
 
 
+def test_a_load_is_written_for_each_converter_with_its_whole_numbers_intact():
+    simulate("pv --load --converters 2 --duration 10")
+    header, *rows = (line.split(",") for line in Path("out.csv").read_text().splitlines())
+    first, second = (dict(zip(header, row, strict=True)) for row in rows)
+    assert (first["device"], second["device"]) == ("sim/pv-1", "sim/pv-2")
+    assert (first["switching_hz"], first["v_dc"], first["i_rms"]) == ("6000", "700", "0")
+
+
 def test_the_example_log_is_what_its_documented_command_writes():
     (arguments,) = re.findall(r"tjwatch simulate (.*) -o examples/crane.csv", MANUAL)
     shipped = np.loadtxt(ROOT / "examples/crane.csv", delimiter=",", skiprows=1)
     np.testing.assert_allclose(simulate(arguments).tolist(), shipped, rtol=0, atol=0.002)
 
 
-def test_the_manual_names_every_setting():
-    names = {name for kind in PROFILES.values() for name in settings_of(kind)}
+def test_the_manual_names_every_setting_fault_and_form():
+    names = {name for kind in PROFILES.values() for name in settings_of(kind)} | {*FAULTS, *FORMS}
     assert not {name for name in names if f"`{name}`" not in MANUAL}
 
 
@@ -131,6 +141,12 @@ def test_public_data_drives_a_profile(field_data, capsys, arguments, name, colum
         ("--site a/b", "is not a name"),
         ("--name =cmd", "is not a name"),
         ("--speed 10", "--speed is for MQTT"),
+        ("--fault swaps", "--fault swaps is for MQTT"),
+        ("--on-change 0", "--on-change is for MQTT"),
+        ("pv --sunspec 5020", "for a live agent"),
+        ("--load", "only the profile of an inverter"),
+        ("--fault sleep", "only the profile of an inverter"),
+        ("pv --load --with tc", "takes no --switches"),
         ("--converters 2 --layout columns", "one converter"),
         ("wind --duration 1y", "give a longer --dt"),
         ("replay", "--input"),

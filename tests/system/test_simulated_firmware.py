@@ -50,7 +50,6 @@ def pulses(**runs):
 def test_every_layout_and_way_to_write_numbers_counts_the_same(mosquitto, agent):
     # From -12 °C, so that the unsigned numbers hold negative ones.
     runs = pulses(
-        text="--numbers text",
         zipped="--gzip --payload binary",
         nested="--payload nested --boot",
         nested16="--payload nested --numbers uint16 --gzip",
@@ -117,14 +116,14 @@ def sparkplug_kinds(broker):
         yield kinds
 
 
-def test_the_agent_polls_sunspec_inverters_without_a_broker(agent, tmp_path):
+def test_the_agent_polls_sunspec_inverters(mosquitto, agent, tmp_path):
     (port,) = free_ports(1)
     (tmp_path / "load.csv").write_text("time,I_rms (A)\n0,141.42\n1000,141.42\n")
     flags = (
         f"current --input {tmp_path}/load.csv --set dc_link_v=600 --converters 2 --sunspec {port}"
     )
     with running(flags):
-        configure(agent, {"sim": flags}).start(mqtt=None, until=None)
+        configure(agent, {"sim": flags}).start(mosquitto)
         wait_until(lambda: len(agent.reports()) == 4, "two switches and two diodes", timeout=60)
     # The losses that tests/simulators/test_physics.py works by hand for this load.
     assert agent.reports()["sim/current-2/switch"]["loss_w"] == pytest.approx(136.31, rel=0.01)
