@@ -90,7 +90,7 @@ class Committer:
     async def _commit_in_slices(self, report: bool) -> None:
         self._under_way = self._steps(report)
         connection = self._session.connection
-        with nullcontext(connection):
+        with connection.paused() if connection else nullcontext():
             rest_at = time.monotonic() + _SLICE_S
             for _ in self._under_way:
                 if time.monotonic() > rest_at:

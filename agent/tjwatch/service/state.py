@@ -15,9 +15,10 @@ from tjwatch.common.records import AGENT, Batch, Report, event
 from tjwatch.common.steps import Steps, finish
 from tjwatch.config import Config
 from tjwatch.monitor import Monitor
+from tjwatch.service import operations
 from tjwatch.service.changes import ChangeCollector
 from tjwatch.service.health import Health
-from tjwatch.service.operations import Operations
+from tjwatch.service.operations.editor import Editor
 from tjwatch.service.recovery.lookups import Lookups
 from tjwatch.store import StateReader, Store, backups, lock, opening, requests, schema
 
@@ -96,8 +97,12 @@ class AgentState:
 
     def perform(self, request: dict[str, Any], now: float) -> dict[str, Any]:
         """Make a change, which the next commit stores."""
-        parts = (self.monitor, self.changes, self.alerts, self.store.reader)
-        return Operations(*parts, self._next, now).perform(request)
+        return operations.perform(self.editor(now), request)
+
+    def editor(self, now: float) -> Editor:
+        """Only for use while `can_edit`."""
+        parts = (self.monitor, self.changes, self.alerts, self.lookups, self.store)
+        return Editor(*parts, self._next, now)
 
     @property
     def can_edit(self) -> bool:

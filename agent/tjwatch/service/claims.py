@@ -1,0 +1,110 @@
+"""Agents tell each other what they count, to notice two on one switch or under one name."""
+
+import asyncio
+import os
+import random
+import time
+from contextlib import suppress
+from typing import Any
+
+import orjson
+
+from tjwatch.common.formatting import printable
+from tjwatch.common.records import AGENT, Batch
+from tjwatch.mqtt.packets import Message
+from tjwatch.mqtt.topics import claims_topic
+from tjwatch.outputs.mqtt import MqttOutput
+from tjwatch.service.recovery.record import is_number
+from tjwatch.service.state import AgentState
+from tjwatch_models.units import HOUR
+
+_FIRST_WAIT_S, _LONGEST_WAIT_S = 1.0, 300.0
+_MOST_SWITCHES = 500  # in one claim; a larger fleet is sampled
+_MOST_UNCHECKED = 100
+
+
+class Claims:
+    """A claim has the newest sample time of the switches that were reported since the last."""
+
+    def __init__(self, state: AgentState, mqtt: MqttOutput) -> None:
+        self._state, self._mqtt = state, mqtt
+        self._instance, self._sequence = os.urandom(8).hex(), 0
+        self._namesake: tuple[Any, Any] | None = None
+        self._unclaimed: set[str] = set()
+        self._counted_from: dict[str, float] = {}
+        self._unchecked: list[tuple[str, dict[str, Any]]] = []
+        self._wait_s, self._hurried = _FIRST_WAIT_S, asyncio.Event()
+
+    async def run(self) -> None:
+        while True:
+            self._publish()
+            await asyncio.sleep(_FIRST_WAIT_S)
+            with suppress(TimeoutError):
+                await asyncio.wait_for(self._hurried.wait(), self._wait_s - _FIRST_WAIT_S)
+            self._hurried.clear()
+            self._wait_s = min(2 * self._wait_s, _LONGEST_WAIT_S)
+
+    def hurry(self) -> None:
+        self._wait_s = _FIRST_WAIT_S
+        self._hurried.set()
+
+    def receive(self, message: Message) -> None:
+        try:
+            claim = orjson.loads(message.payload)
+            mark, switches = (claim["instance"], claim["sequence"]), dict(claim["switches"])
+        except (ValueError, LookupError, TypeError):
+            return
+        agent = message.topic.decode(errors="replace").split("/")[2]
+        if mark[0] == self._instance:
+            return
+        if agent == self._state.monitor.config.agent.name:
+            # One claim may be left from this agent's last run. A second one cannot.
+            if self._namesake not in (None, mark):
+                self.note_namesake("name", time.time())
+            self._namesake = mark
+        elif not message.retained:  # A stored one may be from an agent that has long gone.
+            devices = self._state.monitor.devices
+            if ours := {name: switches[name] for name in switches if name in devices}:
+                self._unchecked = [*self._unchecked[-_MOST_UNCHECKED:], (printable(agent), ours)]
+
+    def note_namesake(self, what: str, seen_at: float) -> None:
+        if seen_at + HOUR > time.time():
+            self._state.alerts.flag(AGENT, "name_shared", what, seen_at + HOUR)
+
+    def committed(self, batch: Batch) -> None:
+        for report in batch.reports:
+            name = report["device"]
+            if not report["samples"]:
+                continue
+            if name not in self._counted_from:
+                self._counted_from[name] = report["last_sample_time"]
+                self.hurry()
+            self._unclaimed.add(name)
+        if batch.health is not None:  # The reports are fresh, so they include what the claims do.
+            unchecked, self._unchecked = self._unchecked, []
+            for agent, switches in unchecked:
+                self._check(agent, switches)
+
+    def _check(self, agent: str, switches: dict[str, Any]) -> None:
+        state = self._state
+        for name, theirs in switches.items():
+            # After a handover, their samples all lie before or after those counted here.
+            if (report := state.changes.reports.get(name)) and is_number(theirs):
+                first = self._counted_from.get(name, float("inf"))
+                if first - 1 <= theirs <= report["last_sample_time"] + 1:
+                    if not any(a["field"] == "counted_twice" for a in state.alerts.raised(name)):
+                        self._unclaimed.add(name)
+                        self.hurry()
+                    state.alerts.flag(name, "counted_twice", agent, time.time() + HOUR)
+
+    def _publish(self) -> None:
+        reports = self._state.changes.reports
+        names = [name for name in self._unclaimed if name in reports]
+        some = random.sample(names, min(len(names), _MOST_SWITCHES))
+        self._unclaimed, self._sequence = set(), self._sequence + 1
+        claim = {
+            "instance": self._instance,
+            "sequence": self._sequence,
+            "switches": {name: reports[name]["last_sample_time"] for name in some},
+        }
+        self._mqtt.retain(claims_topic(self._state.monitor.config.agent.name), claim)

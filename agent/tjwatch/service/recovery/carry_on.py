@@ -1,0 +1,125 @@
+"""Takes up a switch's wear from what the servers hold, under the samples that came meanwhile."""
+
+import logging
+from dataclasses import dataclass, field
+from typing import Any
+
+from tjwatch.common.errors import InputError
+from tjwatch.common.formatting import percent, printable, utc
+from tjwatch.common.records import Report
+from tjwatch.monitor.device import Device
+from tjwatch.monitor.wear import CASE, POWER
+from tjwatch.service.operations.editor import Editor, Record
+from tjwatch.service.recovery.lookups import fed_by
+from tjwatch.service.recovery.record import export_in, is_number, is_report
+from tjwatch_models.units import DAY
+
+log = logging.getLogger(__name__)
+
+_ALERT_S = 7 * DAY
+
+
+@dataclass
+class Found:
+    """What all servers together hold of one switch."""
+
+    records: list[dict[str, Any]] = field(default_factory=list)
+    reports: list[Report] = field(default_factory=list)
+
+
+def carry_on(editor: Editor, found: dict[str, Found]) -> None:
+    """`found` has only devices whose lookups are open."""
+    earlier = {}
+    for name, each in found.items():
+        record, story = _earlier_record(editor, name, each)
+        if record is not None and name in editor.monitor.devices:
+            earlier[name] = record, story
+    # Counting the new samples again joins them to the old residue, and skips those sent twice.
+    replays = []
+    for name, lookup in editor.lookups.open.items():
+        family = [each for each in fed_by(name) if each in editor.monitor.devices]
+        if lookup.kept and all(each in earlier for each in family):
+            replays.append((family, lookup.kept))
+    replayed = {name for family, _ in replays for name in family}
+    for name, (record, story) in earlier.items():
+        damage = percent(editor.report(record.device)["damage"])
+        record.device.doubt_silence()
+        if name not in replayed:
+            meanwhile = editor.record(name)
+            meanwhile.device.wear.prior_damage = meanwhile.device.wear.prior_hours = 0.0
+            meanwhile.device.replacements = record.device.replacements
+            meanwhile.absorb(record)
+            record = meanwhile
+        editor.install(record)
+        text = f"{damage} of its life used, by {story}"
+        editor.alerts.flag(name, "wear_recovered", text, editor.now + _ALERT_S)
+        editor.note(name, "wear_recovered", f"carries on from {text}")
+    tally = editor.monitor.tally
+    totals = tally.accepted, tally.dropped.copy()  # The health has these samples already.
+    for decoded, arrival in (each for _, kept in replays for each in kept):
+        editor.monitor.accept(decoded, arrival)
+    tally.accepted, tally.dropped = totals
+    editor.store.outbox.withdraw({*earlier, *(name.rpartition("/")[0] for name in earlier)})
+
+
+def _earlier_record(editor: Editor, name: str, found: Found) -> tuple[Record | None, str]:
+    """None if the switch starts from zero. The text says what is known and what may be missing."""
+    reports = [each for each in found.reports if is_report(each)]
+    record, fault = None, ""
+    dated = [each for each in found.records if is_number(each.get("time"))]
+    for kept in sorted(dated, key=lambda each: -each["time"]):
+        try:
+            export = export_in(kept)
+            record = editor.decode(name, export["records"][0]) if export["records"] else None
+            editor.keep_closed([each for each in export["closed"] if each["device"] == name])
+        except (InputError, ValueError, LookupError, TypeError) as error:
+            log.error("%s: cannot use the record that a server holds: %s", name, error)
+            fault = f" (its record cannot be used: {printable(str(error))})"
+            continue
+        if record is None:  # The name was retired, so only a later report is of a new switch.
+            reports = [each for each in reports if each.get("received_time", 0) > kept["time"]]
+        break
+    report = max(reports, key=_progress, default=None)
+    known = editor.report(record.device) if record else None
+    if known is not None and (report is None or _progress(report)[:2] <= _progress(known)[:2]):
+        return record, f"its record. Wear after {_date(known)} is missing, if there was any"
+    if report is None:
+        return None, ""
+    if record is None or report.get("replacements", 0) > record.device.replacements:
+        record = Record(_blank(editor, name, report))
+        story = f"its last published report{fault}. The cycles behind that damage, its observed "
+        story += f"time and its rate are missing, and so is any wear after {_date(report)}"
+    else:
+        story = f"its record of {_date(known or report)} and its last report. The cycles between "
+        story += f"the two are known only by their damage, and any wear after {_date(report)} "
+        story += "is missing"
+    _add_unknown_damage(editor, record.device, report)
+    return record, story
+
+
+def _progress(report: Report) -> tuple[float, ...]:
+    return tuple(report.get(key) or 0 for key in ("replacements", "received_time", "samples"))
+
+
+def _date(report: Report) -> str:
+    return utc(report.get("last_sample_time") or 0.0)
+
+
+def _blank(editor: Editor, name: str, report: Report) -> Device:
+    device = editor.monitor.new_device(name, int(report.get("replacements") or 0))
+    if isinstance(serial := report.get("serial"), str):
+        device.serial = printable(serial)
+    return device
+
+
+def _add_unknown_damage(editor: Editor, device: Device, report: Report) -> None:
+    known, recovered = editor.report(device), device.wear.recovered
+    missing = {
+        POWER: report["damage"] - known["damage"],
+        CASE: (report.get("damage_case") or 0.0) - known.get("damage_case", 0.0),
+    }
+    if device.wear.prior_hours and not known["samples"]:
+        missing[POWER] -= (report.get("damage_prior") or 0.0) - known["damage_prior"]
+    for mechanism, damage in missing.items():
+        if damage > 0:
+            recovered[mechanism] = recovered.get(mechanism, 0.0) + damage
