@@ -10,19 +10,24 @@ from itertools import chain
 from pathlib import Path
 from shutil import get_terminal_size
 from textwrap import fill
-from typing import Any
 
 from tjwatch.cli import add_json_flag
 from tjwatch.cli._durations import duration, interval
-from tjwatch.cli._tables import print_json, print_reports, worst_first
+from tjwatch.cli._tables import print_json, print_table
 from tjwatch.common.errors import InputError
 from tjwatch.common.formatting import printable
-from tjwatch.config import GENERIC_MODULE, Config, DeviceConfig, load_config
+from tjwatch.common.records import Report
+from tjwatch.config import DeviceConfig, load_config
+from tjwatch.desk.analyze import settings, summary
 from tjwatch.desk.logfiles import Selection, TjLog, add_dialect_flags, dialect_from
 from tjwatch.desk.logfiles.cells.units import is_temperature, known_unit
+from tjwatch.desk.logfiles.roles.load import KEYS
 from tjwatch_models.spelling import nearest
+from tjwatch_models.units import HOUR
 
 _PROGRESS_FROM_BYTES = 2_000_000
+_DEVICE_FLAGS = {key: key for key in ("settle", "max_gap", "silence", "sampling", "noise")}
+_DEVICE_FLAGS["gate_k"] = "gate"
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -30,16 +35,16 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "paths",
         nargs="*",
         metavar="FILE",
-        help="CSV, TSV, gzip, xlsx, Parquet or MATLAB; - or none for standard input",
+        help="CSV, xlsx, Parquet, MATLAB, LVM, MDF or TDMS; - or none for standard input",
     )
     add_json_flag(parser)
     parser.add_argument("--report", type=Path, metavar="OUT.html", help="write a page with charts")
     parser.add_argument("--cycles", type=Path, metavar="OUT.csv", help="write every cycle")
 
     counting = parser.add_argument_group("counting (overrides the configuration)")
-    pricing = counting.add_mutually_exclusive_group()
-    pricing.add_argument("--module", metavar="NAME", help="a [modules.NAME] of the configuration")
-    pricing.add_argument("--model", metavar="NAME", help="a lifetime model, with its defaults")
+    lifetime = counting.add_mutually_exclusive_group()
+    lifetime.add_argument("--module", metavar="NAME", help="a [modules.NAME] of the configuration")
+    lifetime.add_argument("--model", metavar="NAME", help="a lifetime model, with its defaults")
     add = counting.add_argument
     add("--gate", type=_gate, metavar="K", help="ignore reversals of this size or less (default 1)")
     add("--settle", type=duration, metavar="TIME", help="leave out this long after each gap")
@@ -52,6 +57,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     add("--max-gap", type=interval, metavar="TIME", help="a longer pause is a gap")
     add("--silence", choices=["unobserved", "idle"], help="what a gap counts as")
+    add("--sampling", choices=["periodic", "on_change"], help="on_change: each value holds")
+    add("--noise", choices=["remove", "keep"], help="whether damage from noise is taken out")
 
     add = parser.add_argument_group("samples (normally detected)").add_argument
     add(
@@ -61,6 +68,16 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="NAME",
         help="a junction temperature, by name, number or pattern such as 'T*'; may be repeated",
     )
+    add(
+        "--load",
+        action="append",
+        default=[],
+        type=_load_key,
+        metavar="KEY=NAME",
+        help="estimate Tj from a log of load: a key's column, such as i_rms=Iout, or its value, "
+        "such as v_dc=600; may be repeated",
+    )
+    add("--t-on", type=interval, metavar="TIME", help="heating time, if each row is one cycle")
     add("--case-column", metavar="NAME", help="the case temperature, or 'none'")
     add(
         "--device-column", metavar="NAME", help="the column that names each row's device, or 'none'"
@@ -84,52 +101,77 @@ def run(args: argparse.Namespace) -> int:
     if not args.paths and sys.stdin.isatty():
         raise InputError("name a file to analyze, or pipe one in")
     _check_outputs(args)
-    config = _overridden(load_config(args.config), args)
-    chosen = {field.name: getattr(args, field.name) for field in fields(Selection)}
-    log = TjLog(args.paths or ["-"], dialect_from(args), Selection(**chosen))
+    flags = {key: getattr(args, flag) for key, flag in _DEVICE_FLAGS.items()}
+    config = settings.overridden(load_config(args.config), args.module, args.model, flags)
+    chosen = vars(args) | {
+        "load": dict(args.load),
+        "can_estimate": settings.can_estimate(config, args.module),
+    }
+    selection = Selection(**{field.name: chosen[field.name] for field in fields(Selection)})
+    log = TjLog(args.paths or ["-"], dialect_from(args), selection)
+    notes: list[str] = []
     with _progress_bar(log):
         frames = iter(log)
         with _loading():
-            first = next(frames)  # A file that cannot be read is refused before numba is loaded.
-            from tjwatch.service.warmup import load_kernels
-
-            load_kernels()
-
+            first = next(frames)  # A file that cannot be read is refused before the kernels load.
             from tjwatch.desk.analyze import cautions
             from tjwatch.desk.analyze.export import cycle_file
             from tjwatch.desk.analyze.recording import Recording
 
+        if first.load is not None:
+            config = settings.for_load(config, first, args.module, notes)
+        elif log.of_cycles:
+            config = settings.for_cycles(config, first)
         with cycle_file(args.cycles) if args.cycles else nullcontext() as write_cycles:
             recording = Recording(config, args.skip_start, bool(args.report), write_cycles)
             for frame in chain([first], frames):
                 recording.take(frame)
-            reports = recording.finish()
+            reports = recording.finish(log.of_cycles)
             cautions.refuse_if_mostly_dropped(recording)
-    notes = log.notes + cautions.counting_notes(recording, reports)
+    notes = log.notes + notes + cautions.counting_notes(recording, reports)
     warnings = log.warnings + cautions.counting_warnings(recording, reports)
     if args.report:
         from tjwatch.desk.analyze.page import analysis_page
 
-        analysis_page(log, recording, worst_first(reports), notes, warnings).write(args.report)
+        analysis_page(log, recording, reports, notes, warnings).write(args.report)
 
-    said = sys.stderr if args.json else sys.stdout
-    print(*map(printable, notes), "", sep="\n", file=said)
     if args.json:
-        files = [reading.as_json() for reading in log.readings]
-        print_json({"devices": reports, "files": files, "notes": notes, "warnings": warnings})
+        print_json(
+            {
+                "devices": [summary.range_first(report) for report in reports],
+                "files": [reading.as_json() for reading in log.readings],
+                "notes": notes,
+                "warnings": warnings,
+                "explanations": summary.explanations(reports),
+            }
+        )
     else:
-        print_reports(reports)
+        _print_result(reports, config.forecast.max_life / HOUR)
+    said = sys.stderr if args.json else sys.stdout
+    print(*map(printable, notes), sep="\n", file=said)
     for warning in warnings:
-        text = f"Warning: {printable(warning)}"
-        if said.isatty():  # which would break lines in the middle of a flag
-            text = fill(text, get_terminal_size().columns, break_on_hyphens=False)
-        print(f"\n{text}", file=said)
+        print(f"\n{_wrapped(f'Warning: {warning}', said.isatty())}", file=said)
     return 0
+
+
+def _print_result(reports: list[Report], cap_h: float) -> None:
+    for line in (*summary.headline(reports, cap_h), ""):
+        print(_wrapped(line, sys.stdout.isatty()))
+    rows = (summary.row(report, cap_h) for report in summary.worst_first(reports))
+    print_table(summary.HEADINGS[:1], summary.HEADINGS[1:], rows)
+    for line in (*summary.assumptions(reports), ""):
+        print(_wrapped(line, sys.stdout.isatty()))
+
+
+def _wrapped(text: str, is_terminal: bool) -> str:
+    """A terminal would break lines in the middle of a flag."""
+    text = printable(text)
+    return fill(text, get_terminal_size().columns, break_on_hyphens=False) if is_terminal else text
 
 
 @contextmanager
 def _loading() -> Iterator[None]:
-    """Searching numba's objects for garbage takes as long as counting millions of samples."""
+    """Searching what imports create for garbage takes as long as counting a million samples."""
     threshold = gc.get_threshold()
     gc.set_threshold(1_000_000)
     try:
@@ -148,27 +190,6 @@ def _check_outputs(args: argparse.Namespace) -> None:
         if output.is_dir() or not output.parent.is_dir():
             raise InputError(f"cannot write {output}: it is a folder, or its folder does not exist")
         taken.append(output.resolve())
-
-
-def _overridden(config: Config, args: argparse.Namespace) -> Config:
-    modules = dict(config.modules)
-    if args.model:
-        modules[GENERIC_MODULE] = {"model": args.model}
-    elif args.module and args.module not in (known := [GENERIC_MODULE, *modules]):
-        raise InputError(
-            f"there is no [modules.{args.module}] in the configuration (did you mean "
-            f"{nearest(args.module, known)!r}?); --config names the file"
-        )
-    flags: dict[str, Any] = {
-        "module": GENERIC_MODULE if args.model else args.module,
-        "gate_k": args.gate,
-        "settle": args.settle,
-        "max_gap": args.max_gap,
-        "silence": args.silence,
-    }
-    given = {key: value for key, value in flags.items() if value is not None}
-    devices = [each.model_copy(update=given) for each in (*config.devices, DeviceConfig())]
-    return config.model_copy(update={"modules": modules, "devices": tuple(devices)})
 
 
 @contextmanager
@@ -190,6 +211,16 @@ def _gate(text: str) -> float:
         return DeviceConfig(gate_k=float(text)).gate_k
     except ValueError:
         raise argparse.ArgumentTypeError("give a number of kelvin from 0 to 50") from None
+
+
+def _load_key(text: str) -> tuple[str, str]:
+    key, _, value = text.partition("=")
+    if key not in KEYS or not value:
+        raise argparse.ArgumentTypeError(
+            f"give KEY=COLUMN or KEY=NUMBER, such as {nearest(key, KEYS)}=…; the keys are "
+            + ", ".join(KEYS)
+        )
+    return key, value
 
 
 def _unit(text: str) -> str:

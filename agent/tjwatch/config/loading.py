@@ -1,7 +1,9 @@
 """From a file and the environment to a `Config`, or to a message that names each fault."""
 
 import os
+import re
 import tomllib
+import unicodedata
 from pathlib import Path
 from typing import Any
 
@@ -12,8 +14,9 @@ from tjwatch.config.root import Config
 
 SYSTEM_FILE = Path("/etc/tjwatch/tjwatch.toml")
 _PREFIX = "TJWATCH_"
-_LIST_SECTIONS = ("devices", "sources", "alerts")
+_LIST_SECTIONS = ("devices", "converters", "sources", "modbus", "alerts")
 _LIST_KEYS = ("topics", "tj_range", "sentinels")
+_PASTED = re.compile("[\xa0\u2000-\u200f\u2013\u2014\u2018-\u201e\u202f\u2060\u2212\u3000\ufeff]")
 
 
 def config_path(path: Path | None) -> Path | None:
@@ -45,18 +48,32 @@ def _read(path: Path) -> dict[str, Any]:
     try:
         content = path.read_bytes()
         utf16 = content[:2] in (b"\xff\xfe", b"\xfe\xff")
-        return tomllib.loads(content.decode("utf-16" if utf16 else "utf-8-sig"))
+        text = content.decode("utf-16" if utf16 else "utf-8-sig")
+        # Bare CR is never valid TOML, so it can only be a line end.
+        text = re.sub(r"\r+\n?", "\n", text)
+        return tomllib.loads(text)
     except OSError as error:
         raise InputError(f"cannot read the configuration {path}: {error.strerror}") from None
     except UnicodeError:
         raise InputError(f"{path} is not UTF-8 text; save it as UTF-8") from None
     except tomllib.TOMLDecodeError as error:
-        raise InputError(f"{path} is not valid TOML: {error}") from None
+        raise InputError(f"{path} is not valid TOML: {error}{_pasted(text, error)}") from None
+
+
+def _pasted(text: str, error: tomllib.TOMLDecodeError) -> str:
+    """Names a character from a word processor or a web page, if the faulty line has one."""
+    place = re.search(r"at line (\d+)", str(error))
+    line = text.split("\n")[int(place[1]) - 1 if place else -1]
+    if not (found := _PASTED.search(line)):
+        return ""
+    name = unicodedata.name(found[0]).lower().replace("no-break", "non-breaking")
+    return f". That line has a {name} (U+{ord(found[0]):04X}); retype it with plain characters"
 
 
 def _anchor_paths(document: dict[str, Any], folder: Path) -> None:
     """Relative paths start at the file, so every command finds the same state from anywhere."""
-    for section in document.values():
+    modules = document.get("modules")
+    for section in [*document.values(), *(modules.values() if isinstance(modules, dict) else ())]:
         if isinstance(section, dict):
             for key, value in section.items():
                 if key.endswith(("_file", "_dir")) and isinstance(value, str):

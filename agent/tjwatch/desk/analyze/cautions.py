@@ -4,7 +4,9 @@ from collections import Counter
 
 from tjwatch.common.errors import InputError
 from tjwatch.common.records import Report
+from tjwatch.common.warnings import WARNINGS
 from tjwatch.desk.analyze.recording import Recording
+from tjwatch.desk.analyze.summary import ALWAYS_TOLD
 from tjwatch.desk.logfiles.remarks import counted, listed
 
 _OUT_OF_ORDER = (
@@ -46,7 +48,7 @@ def counting_notes(recording: Recording, reports: list[Report]) -> list[str]:
     if settling := tally.dropped["settling"]:
         notes.append(f"{counted(settling, 'sample')} left out while settling")
     models = Counter((report["model"], report["module"]) for report in reports)
-    return notes + [f"priced by {model}, as the module {module!r}" for model, module in models]
+    return notes + [f"damage by {model}, as the module {module!r}" for model, module in models]
 
 
 def counting_warnings(recording: Recording, reports: list[Report]) -> list[str]:
@@ -64,7 +66,7 @@ def counting_warnings(recording: Recording, reports: list[Report]) -> list[str]:
             f"{_named(stepped, recording)}: the time jumps. What follows was counted as a "
             f"continuation, and its times are shifted to fit{_OUT_OF_ORDER}"
         )
-    return warnings + _gap_warning(recording) + _range_warning(recording, reports)
+    return warnings + _gap_warning(recording) + _report_warnings(recording, reports)
 
 
 def _gap_warning(recording: Recording) -> list[str]:
@@ -100,13 +102,12 @@ def _start_warning(recording: Recording, suspects: list[str]) -> list[str]:
     ]
 
 
-def _range_warning(recording: Recording, reports: list[Report]) -> list[str]:
-    outside = [report["device"] for report in reports if report["extrapolated_share"] > 0.5]
-    if not outside:
-        return []
+def _report_warnings(recording: Recording, reports: list[Report]) -> list[str]:
     return [
-        f"{_named(outside, recording)}: most of the damage comes from "
-        "cycles outside the model's tested range, so it is an extrapolation"
+        f"{_named(devices, recording)} ({name}): {meaning} {remedy}"
+        for name, (meaning, remedy) in WARNINGS.items()
+        if name != ALWAYS_TOLD
+        and (devices := [each["device"] for each in reports if name in each["warnings"]])
     ]
 
 

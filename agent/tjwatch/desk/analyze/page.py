@@ -9,6 +9,7 @@ import numpy as np
 from tjwatch.common.formatting import percent, span
 from tjwatch.common.records import Report
 from tjwatch.config.modules import build_modules
+from tjwatch.desk.analyze import summary
 from tjwatch.desk.analyze.detail import Detail
 from tjwatch.desk.analyze.recording import Recording
 from tjwatch.desk.logfiles import TjLog
@@ -17,6 +18,7 @@ from tjwatch.desk.logfiles.times.clock import wall_time
 from tjwatch.desk.pages import Axis, Chart, Page
 from tjwatch_models import WearTracker
 from tjwatch_models.lifetime import MODELS, LifetimeModel, ParameterError, lifetime_model
+from tjwatch_models.units import HOUR
 
 _MOST_IN_DETAIL = 12
 
@@ -24,13 +26,13 @@ _MOST_IN_DETAIL = 12
 def analysis_page(
     log: TjLog, recording: Recording, reports: list[Report], notes: list[str], warnings: list[str]
 ) -> Page:
-    """`reports` come worst first."""
+    reports = summary.worst_first(reports)
     sources = [reading.remarks.source for reading in log.readings]
     more = f" and {counted(len(sources) - 1, 'more file')}" if len(sources) > 1 else ""
     page = Page("Wear in a recorded log", sources[0] + more)
+    _summary(page, reports, recording.monitor.config.forecast.max_life / HOUR)
     for warning in warnings:
         page.warning(warning)
-    _summary(page, reports)
     models = dict(_models(recording))
     for report in reports[:_MOST_IN_DETAIL]:
         detail = recording.details[report["device"]]
@@ -39,6 +41,7 @@ def analysis_page(
         if not report["cycles"]:
             page.paragraph("No swing is larger than the gate, so there are no cycles.")
             continue
+        _damage_sums(page, report)
         page.chart(*_by_swing(detail))
         _events(page, detail, log.has_dates)
         _comparison(page, recording.tracker(report["device"]), report, models)
@@ -47,47 +50,33 @@ def analysis_page(
     return page
 
 
-def _summary(page: Page, reports: list[Report]) -> None:
-    with_case = any("damage_case" in report for report in reports)
-    header = ["Device", "Cycles", "Observed", "Damage", "Conservative", "Extrapolated"]
-    page.table(
-        [*header, *(["Base-plate damage"] if with_case else []), "Life left", "B10 life"],
-        (
-            [
-                each["device"],
-                f"{each['cycles']:,.1f}",
-                span(each["observed_h"] * 3600),
-                _damage(each["damage"]),
-                _damage(each["damage_conservative"]),
-                percent(each["extrapolated_share"]),
-                *([_damage(each.get("damage_case"))] if with_case else []),
-                span(each["remaining_life_h"] * 3600),
-                span(each["remaining_life_b10_h"] * 3600),
-            ]
-            for each in reports
-        ),
-    )
-    remarks = [
-        "Damage is Miner's sum; 1 is the end of life. The conservative sum leaves out the model's "
-        "low-swing extension. Life left assumes that this log repeats without a pause, and is "
-        "capped by forecast.max_life."
-    ]
-    if any(report["learning"] for report in reports):
-        remarks.append("The log is too short to rely on that forecast.")
-    if any(report["generic_module"] for report in reports):
-        remarks.append("A generic module is assumed, which may be off by a factor of two or more.")
+def _summary(page: Page, reports: list[Report], cap_h: float) -> None:
+    page.headline(*summary.headline(reports, cap_h))
+    page.table(summary.HEADINGS, (summary.row(report, cap_h) for report in reports))
+    remarks = summary.assumptions(reports)
     if len(reports) > _MOST_IN_DETAIL:
         remarks.append(f"The worst {_MOST_IN_DETAIL} devices are shown in detail.")
     page.paragraph(" ".join(remarks))
 
 
+def _damage_sums(page: Page, report: Report) -> None:
+    case = f" The base plate's is {report['damage_case']:.2e}." if "damage_case" in report else ""
+    page.paragraph(
+        f"The damage, Miner's sum, is {report['damage']:.2e}; without the model's low-swing "
+        f"extension it is {report['damage_conservative']:.2e}. A share of "
+        f"{percent(report['extrapolated_share'])} lies outside the model's tested range.{case} "
+        f"A new switch fails under this load at a damage of {report['failure_damage_low']:.2g} "
+        f"to {report['failure_damage_high']:.2g}."
+    )
+
+
 def _trace(detail: Detail, has_dates: bool) -> Chart:
     time, tj = detail.trace.line()
     if has_dates:
-        axis, unit = Axis(f"Time (UTC), from {wall_time(time[0]):%Y-%m-%d}", "time"), 1
+        axis, unit = Axis(f"Time (UTC), from {wall_time(time[0]):%Y-%m-%d}", "time"), 1.0
     else:
         length = np.nanmax(time) - time[0]
-        name, unit = ("h", 3600) if length > 36_000 else ("s", 1)
+        name, unit = ("h", HOUR) if length > 10 * HOUR else ("s", 1)
         axis = Axis(f"Time ({name})")
     chart = Chart("Counted samples", axis, Axis("Temperature (°C)"), height=290)
     chart.line(time / unit, tj)
@@ -162,7 +151,7 @@ def _comparison(
     rows = []
     for label, model in models.items():
         sums = tracker.repriced(model).summary()
-        whole_life_s = report["observed_h"] * 3600 / sums.damage if sums.damage else math.inf
+        whole_life_s = report["observed_h"] * HOUR / sums.damage if sums.damage else math.inf
         rows.append(
             [
                 label + (" (used above)" if label == used else ""),
@@ -178,10 +167,10 @@ def _comparison(
         ["Model", "Failed at damage 1", "Damage", "Ratio", "Extrapolated", "Whole life"], rows
     )
     page.paragraph(
-        "The same cycles, priced from their histogram. The models describe different modules, so "
+        "The damage of the same cycles, computed from their histogram. The models describe different modules, so "
         "their spread shows how much the choice matters; it is not a confidence interval."
     )
 
 
-def _damage(damage: float | None) -> str:
-    return "–" if damage is None else f"{damage:.2e}"
+def _damage(damage: float) -> str:
+    return f"{damage:.2e}"

@@ -1,6 +1,6 @@
 """Feeds recorded frames to the agent's own monitor."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from dataclasses import dataclass, fields
 
 from tjwatch.common.errors import InputError
@@ -14,6 +14,8 @@ from tjwatch.monitor.wear import POWER, Drop, Wear
 from tjwatch_models import WearTracker
 from tjwatch_models.arrays import Floats
 
+_OF_SAMPLES = ("noisy", "slow_sampling", "coarse", "on_change")
+
 
 @dataclass(slots=True, kw_only=True)
 class _WatchedWear(Wear):
@@ -22,9 +24,15 @@ class _WatchedWear(Wear):
     detail: Detail
 
     def count(
-        self, frame: Frame, time: Floats, seconds: Floats, screen: Screen, drop: Drop
+        self,
+        frame: Frame,
+        time: Floats,
+        seconds: Floats,
+        screen: Screen,
+        drop: Drop,
+        late: bool = False,
     ) -> None:
-        Wear.count(self, frame, time, seconds, screen, drop)
+        Wear.count(self, frame, time, seconds, screen, drop, late)
         self.detail.add_samples(frame.tj, time, seconds)
 
 
@@ -62,11 +70,18 @@ class Recording:
         except BadMessage as refusal:
             raise InputError(f"{frame.device!r} cannot be counted: {refusal}") from None
 
-    def finish(self) -> list[Report]:
+    def finish(self, of_cycles: Collection[str] = ()) -> list[Report]:
+        """The devices in `of_cycles` were given as turning points, which say nothing of a sensor."""
         self.monitor.finish()
         for name in self.details:
             self._add_cycles(name, self.tracker(name).residue())
-        return self.monitor.reports()
+        reports = self.monitor.reports()
+        for report in reports:
+            if report["device"] in of_cycles:
+                report["warnings"] = [
+                    name for name in report["warnings"] if name not in _OF_SAMPLES
+                ]
+        return reports
 
     def tracker(self, name: str) -> WearTracker:
         return self.monitor.devices[name].wear.mechanisms[POWER].tracker

@@ -14,10 +14,14 @@ from tjwatch.desk.logfiles.remarks import Remarks, counted, listed
 from tjwatch.desk.logfiles.selection import Selection
 from tjwatch.desk.logfiles.series.naming import Namer
 from tjwatch.desk.logfiles.series.ordering import oldest_first
-from tjwatch.desk.logfiles.series.rows import Rows
+from tjwatch.desk.logfiles.series.reader import Reader
+from tjwatch.desk.logfiles.series.run import Run
 from tjwatch.desk.logfiles.series.track import Track
+from tjwatch.desk.logfiles.times.axis import TimeAxis
 from tjwatch.desk.logfiles.times.clock import Clock
 from tjwatch.desk.logfiles.times.dates import DateClues
+
+_HARMLESS = ("blank", "already", "repeated", "unused", "asleep", "a total")
 
 
 @dataclass(frozen=True)
@@ -30,7 +34,8 @@ class Reading:
 
     def as_json(self) -> dict[str, object]:
         skipped = [asdict(omission) for omission in self.remarks.omissions.values()]
-        return {"file": self.remarks.source, "rows": self.rows, "skipped": skipped}
+        source = self.remarks.source
+        return {"file": source, "rows": self.rows, "columns": self.columns, "skipped": skipped}
 
     def lines(self) -> list[str]:
         omissions = self.remarks.omissions.values()
@@ -63,6 +68,8 @@ class TjLog:
         self.on_progress: Callable[[float], object] = lambda share: None
         self._bytes_done = 0
         self.has_dates = False
+        self.of_cycles: set[str] = set()
+        """Devices whose frames are the turning points of a bench's cycles, and no samples."""
         self.readings: list[Reading] = []
 
     @property
@@ -89,41 +96,46 @@ class TjLog:
         return found
 
     def __iter__(self) -> Iterator[Frame]:
-        for number, (content, rows) in enumerate(self._in_order()):
+        for number, (content, reader) in enumerate(self._in_order()):
             try:
-                yield from self._frames(rows, content, number)
+                for axis in reader.axes:
+                    yield from map(self._frame, self._runs(reader, axis, content, number))
             except OSError as error:  # reading has its own messages, so this is the spool
-                raise rows.sheet.remarks.error(
+                raise reader.sheet.remarks.error(
                     f"cannot use a temporary file: {error.strerror}; set TMPDIR to another folder"
                 ) from error
             self._bytes_done += content.size
-            _judge_omissions(rows)
-            self.readings.append(Reading(rows.count, rows.columns_used(), rows.sheet.remarks))
+            _judge_omissions(reader)
+            self.readings.append(Reading(reader.count, reader.columns_used(), reader.sheet.remarks))
         for track in self._tracks.values():
-            if (last := track.spreader.finish()) is not None:
-                yield last
+            yield from map(self._frame, track.finish())
         if not self._tracks:
             raise InputError("no temperature could be read.\n" + "\n".join(self.notes))
 
-    def _open(self, content: Content) -> Rows:
-        return Rows(open_sheet(content, self._dialect), self._dialect, self._selection)
+    def _frame(self, run: Run) -> Frame:
+        if run.kind == "cycles":
+            self.of_cycles.add(run.device)
+        return run.frame()
 
-    def _in_order(self) -> Iterator[tuple[Content, Rows]]:
+    def _open(self, content: Content) -> Reader:
+        return Reader(open_sheet(content, self._dialect), self._dialect, self._selection)
+
+    def _in_order(self) -> Iterator[tuple[Content, Reader]]:
         """Every file is checked before any is counted. Only one is open at a time."""
         clues, dated = DateClues(), set()
         for content in self._contents:
-            rows = self._open(content)
-            if rows.axis:
-                rows.axis.gather_dates(clues)
-            dated.add(bool(rows.axis and rows.axis.has_date))
+            reader = self._open(content)
+            for axis in reader.time_axes:
+                axis.gather_dates(clues)
+            dated.add(all(axis and axis.has_date for axis in reader.axes))
         doubts = Remarks(", ".join(content.name for content in self._contents[:3]))
         order = clues.order(doubts)
         self.has_dates = dated == {True}
 
-        def opened(content: Content) -> Rows:
-            found = rows if len(self._contents) == 1 else self._open(content)
-            if found.axis:
-                found.axis.use_order(order)
+        def opened(content: Content) -> Reader:
+            found = reader if len(self._contents) == 1 else self._open(content)
+            for axis in found.time_axes:
+                axis.use_order(order)
             return found
 
         if len(self._contents) > 1 and self._selection.files == "merge":
@@ -141,41 +153,47 @@ class TjLog:
             doubts.warnings.clear()
             yield content, current
 
-    def _batches(self, rows: Rows, content: Content, number: int) -> Iterator[list[Frame]]:
+    def _batches(
+        self, reader: Reader, axis: TimeAxis | None, content: Content, number: int
+    ) -> Iterator[list[Run]]:
         separate = self._selection.files == "separate"
         stem = (content if separate else self._contents[0]).stem
-        for batch in rows.batches(partial(self._namer.name, stem=stem, owner=separate and number)):
-            self.on_progress((self._bytes_done + rows.sheet.progress * content.size) / self.size)
+        name_of = partial(self._namer.name, stem=stem, owner=separate and number)
+        for batch in reader.batches(axis, name_of):
+            share = (reader.axes.index(axis) + reader.sheet.progress) / len(reader.axes)
+            self.on_progress((self._bytes_done + share * content.size) / self.size)
             yield batch
 
-    def _frames(self, rows: Rows, content: Content, number: int) -> Iterator[Frame]:
-        selection, remarks = self._selection, rows.sheet.remarks
-        batches = self._batches(rows, content, number)
-        clock = rows.axis.clock if rows.axis else partial(Clock, None, False, None)
-        append = selection.files == "append" or selection.dt is not None
+    def _runs(
+        self, reader: Reader, axis: TimeAxis | None, content: Content, number: int
+    ) -> Iterator[Run]:
+        selection, remarks = self._selection, reader.sheet.remarks
+        batches = self._batches(reader, axis, content, number)
+        clock = axis.clock if axis else partial(Clock, None, False, None)
+        append = selection.files == "append" or axis is None
         entered: dict[str, Track] = {}
         for batch in oldest_first(batches, clock().period, selection.sort, remarks):
-            for frame in batch:
-                if frame.device not in self._tracks:
-                    self._tracks[frame.device] = Track(clock(), remarks, append)
-                elif frame.device not in entered:
-                    self._tracks[frame.device].enter(clock(), remarks)
-                track = entered[frame.device] = self._tracks[frame.device]
-                if (ready := track.push(frame)) is not None:
-                    yield ready
+            for run in batch:
+                name = run.device
+                if name not in self._tracks:
+                    self._tracks[name] = Track(clock(), remarks, append, reader.stages(name))
+                elif name not in entered:
+                    self._tracks[name].enter(clock(), remarks)
+                entered[name] = self._tracks[name]
+                yield from entered[name].push(run)
         for track in entered.values():
             track.leave()
 
 
-def _judge_omissions(rows: Rows) -> None:
+def _judge_omissions(reader: Reader) -> None:
     """Blanks are normal. A large share of unreadable text means that the format was misjudged."""
-    remarks = rows.sheet.remarks
+    remarks = reader.sheet.remarks
     for omission in remarks.omissions.values():
-        is_harmless = omission.reason.startswith(("blank", "already", "repeated"))
-        if is_harmless or omission.count <= max(rows.count / 100, 1 if rows.count else 0):
+        is_harmless = omission.reason.startswith(_HARMLESS)
+        if is_harmless or omission.count <= max(reader.count / 100, 1 if reader.count else 0):
             continue
         advice = "--time-format, --time-column" if "time" in omission.reason else "--column"
         text = f"skipped {omission}. If that is not expected, see {advice} and --delimiter"
-        if omission.what == "row" and omission.count > max(rows.count, 5):
+        if omission.what == "row" and omission.count > max(reader.count, 5):
             raise remarks.error(f"most of it cannot be read: {text}")
         remarks.warn(text)

@@ -1,6 +1,6 @@
 """What a user can say about which samples a log holds, and whose they are."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Literal
 
@@ -17,3 +17,8 @@ class Selection:
     device: str | None = None
     sort: bool = False
     files: Literal["merge", "separate", "append"] = "merge"
+    t_on: float | None = None  # seconds, for rows of cycles
+    load: Mapping[str, str] | None = None
+    """A column or a number for some keys of a load. None never reads a log as one of load."""
+    can_estimate: bool = False
+    """Whether a module is configured from which Tj can be estimated."""

@@ -1,5 +1,6 @@
 """A small table, read whole."""
 
+from functools import cached_property
 from pathlib import Path
 
 import numpy as np
@@ -11,7 +12,9 @@ from tjwatch.desk.logfiles.formats import open_sheet
 from tjwatch.desk.logfiles.formats.content import Content
 from tjwatch.desk.logfiles.formats.sheet import Kind, Sheet, texts
 from tjwatch.desk.logfiles.remarks import quoted
-from tjwatch.desk.logfiles.times.axis import find_time_axis
+from tjwatch.desk.logfiles.roles.signals import Signal, column_signals
+from tjwatch.desk.logfiles.roles.times import TimeColumns
+from tjwatch.desk.logfiles.times.axis import TimeAxis
 from tjwatch.desk.logfiles.times.dates import DateClues
 
 _MOST_CELLS = 20_000_000
@@ -52,8 +55,17 @@ class Table:
 
     @property
     def time_columns(self) -> list[str]:
-        axis = find_time_axis(self._sheet, self._dialect)
+        axis = self._times.axis()
         return axis.names if axis else []
+
+    @cached_property
+    def signals(self) -> list[Signal]:
+        """The columns, as candidates for a role."""
+        return column_signals(self._sheet)
+
+    @cached_property
+    def _times(self) -> TimeColumns:
+        return TimeColumns(self._sheet, self.signals, self._dialect)
 
     def find(self, name: str) -> str | None:
         """The column of that name, ignoring case and punctuation if need be."""
@@ -89,7 +101,13 @@ class Table:
 
     def seconds(self) -> NDArray[np.float64] | None:
         """The time of each row, NaN where it cannot be read; None without a time column."""
-        axis = find_time_axis(self._sheet, self._dialect)
+        return self._seconds(self._times.axis())
+
+    def seconds_of(self, column: str) -> NDArray[np.float64] | None:
+        """As `seconds`, by the time column that belongs to that column."""
+        return self._seconds(self._times.axis(self.signals[self._sheet.require(column)]))
+
+    def _seconds(self, axis: TimeAxis | None) -> NDArray[np.float64] | None:
         if axis is None:
             return None
         remarks, clues = self._sheet.remarks, DateClues()

@@ -26,6 +26,9 @@ class Page:
     def subheading(self, text: str) -> None:
         self._parts.append(f"<h3>{escape(text)}</h3>")
 
+    def headline(self, result: str, remark: str) -> None:
+        self._parts.append(f'<p class="headline"><b>{escape(result)}</b>{escape(remark)}</p>')
+
     def paragraph(self, text: str) -> None:
         self._parts.append(f"<p>{escape(text)}</p>")
 

@@ -11,7 +11,13 @@ import numpy as np
 from tjwatch.common.errors import InputError
 from tjwatch.common.frame import Frame
 from tjwatch.desk.logfiles import Selection, Table, TjLog, dialect_from, read_table
+from tjwatch.desk.logfiles.cells.lexicon import NONE, Tag
 from tjwatch.desk.logfiles.cells.units import is_temperature, known_unit
+from tjwatch.desk.logfiles.remarks import Remarks
+from tjwatch.desk.logfiles.roles.scoring import Role
+from tjwatch.desk.logfiles.roles.signals import spelled
+from tjwatch.desk.logfiles.series.alternating import rms_window_s, windowed
+from tjwatch.desk.logfiles.series.run import Run
 from tjwatch_models.arrays import Floats
 from tjwatch_models.units import ZERO_CELSIUS
 from tjwatch_sim.recording import Recording
@@ -21,7 +27,7 @@ _SPEEDS = {"m/s": 1.0, "km/h": 1 / 3.6, "mph": 0.44704, "kn": 1852 / 3600}
 
 
 class _Quantity(NamedTuple):
-    named: str  # a pattern for its headings
+    points: dict[Tag, float]  # for its headings
     factors: dict[str, float]  # to the first unit
     assumed_unit: str | None
     limits: tuple[float, float]
@@ -29,13 +35,18 @@ class _Quantity(NamedTuple):
 
 _QUANTITIES = {
     "irradiance": _Quantity(
-        r"irrad|ghi|poa|global|solar", {"W/m2": 1.0, "kW/m2": 1e3}, "W/m2", (-100, 2500)
+        {Tag.IRRADIANCE: 10, Tag.SOLAR: 5}, {"W/m2": 1.0, "kW/m2": 1e3}, "W/m2", (-100, 2500)
     ),
-    "wind": _Quantity(r"wind.?speed|^wind$|^ws(?![a-z])", _SPEEDS, "m/s", (0, 120)),
+    "wind": _Quantity(
+        {Tag.WIND | Tag.SPEED: 10, Tag.WIND: 8, Tag.SPEED: 5}, _SPEEDS, "m/s", (0, 120)
+    ),
     # Vehicle speeds are as often in km/h or mph as in m/s, so none is assumed.
-    "speed": _Quantity(r"speed|veloc|^v$", _SPEEDS, None, (-150, 150)),
+    "speed": _Quantity({Tag.SPEED: 10}, _SPEEDS, None, (-150, 150)),
     "current": _Quantity(
-        r"current|amps|^i(?:rms|(?![a-z]))", {"A": 1.0, "kA": 1e3}, "A", (-1e4, 1e4)
+        {Tag.CURRENT | Tag.RMS: 12, Tag.CURRENT | Tag.AC: 10, Tag.CURRENT: 8},
+        {"A": 1.0, "kA": 1e3},
+        "A",
+        (-1e4, 1e4),
     ),
 }
 
@@ -49,13 +60,11 @@ class Input:
 
 def read_mission(args: argparse.Namespace, follows: str) -> Input:
     table = read_table(args.input, dialect_from(args))
-    time = table.seconds()
-    if time is None:
-        raise InputError(f"{args.input} has no time column; name it with --time-column")
     if len(args.column) > 1:
         raise InputError(f"{args.profile} follows one --column")
     quantity = _QUANTITIES[follows]
     column = args.column[0] if args.column else _find(table, follows, args.input)
+    time = _seconds(table, column, args.input)
     unit = _spelled(args.unit or table.unit(column) or quantity.assumed_unit or "")
     if unit not in quantity.factors:
         problem = f"is in {unit}" if unit else "has no unit"
@@ -72,27 +81,56 @@ def read_mission(args: argparse.Namespace, follows: str) -> Input:
     notes = [f"{follows} from {column!r}, {'in' if stated else 'taken as'} {unit}"]
     if not usable.all():
         notes.append(f"{np.count_nonzero(~usable):,} rows without a time or a value are bridged")
-    if shared := np.count_nonzero(usable) - len(np.unique(time[usable])):
-        notes.append(f"{shared:,} rows share a time with another, and are averaged with it")
     start = float(time[usable].min())
-    arguments = {"recording": _recording(time - start, values)}
+    elapsed, values = time[usable] - start, values[usable]
+    if follows == "current":
+        remarks = Remarks(str(args.input))
+        elapsed, values = _as_rms(elapsed, values, column, remarks)
+        notes += remarks.warnings
+    if shared := len(elapsed) - len(np.unique(elapsed)):
+        notes.append(f"{shared:,} rows share a time with another, and are averaged with it")
+    arguments = {"recording": _recording(elapsed, values)}
     if args.ambient_column:
         ambient, unit = _ambient(table, args.ambient_column)
+        time = _seconds(table, args.ambient_column, args.input)
         arguments["ambient_recording"] = _recording(time - start, ambient)
         notes.append(f"ambient from {args.ambient_column!r}, {unit}")
     return Input(arguments, start, [f"{args.input}: {note}" for note in notes + table.notes])
 
 
+def _seconds(table: Table, column: str, source: str) -> Floats:
+    time = table.seconds_of(column)
+    if time is None:
+        raise InputError(f"{source} has no time column; name it with --time-column")
+    return time
+
+
+def _as_rms(
+    elapsed: Floats, current: Floats, column: str, remarks: Remarks
+) -> tuple[Floats, Floats]:
+    run = Run(column, "load", elapsed, {"i_rms": current})[np.argsort(elapsed, kind="stable")]
+    if window_s := rms_window_s(run.time, run.lead, column, remarks):
+        run = windowed(run, window_s, 0.0)
+        # A recording needs two rows, and a capture may be shorter than one window.
+        return (
+            (run.time, run.lead) if len(run) > 1 else (np.array([0.0, window_s]), run.lead[[0, 0]])
+        )
+    return run.time, run.lead
+
+
 def _spelled(unit: str) -> str:
-    return known_unit(unit) or unit.replace("^", "").replace("²", "2")
+    return known_unit(unit) or spelled(unit)
 
 
 def _find(table: Table, follows: str, source: str) -> str:
     quantity = _QUANTITIES[follows]
-    columns = [column for column in table.columns if column not in table.time_columns]
-    named = [column for column in columns if re.search(quantity.named, column.lower())]
-    measured = [each for each in columns if _spelled(table.unit(each) or "") in quantity.factors]
-    found = [column for column in named if column in measured] or measured or named or columns
+    unlike = Tag.NOT_MEASURED | Tag.DEVIATION | Tag.OTHER_QUANTITY | Tag.TEMPERATURE | Tag.TIME
+    role = Role(follows, quantity.points, against={unlike: NONE})
+    signals = [signal for signal in table.signals if signal.name not in table.time_columns]
+    measured = [signal for signal in signals if spelled(signal.unit) in quantity.factors]
+    named = role.contenders(measured) or role.contenders(signals)
+    plain = [signal for signal in named if not signal.tags & (Tag.MINIMUM | Tag.MAXIMUM)]
+    found = [signal.name for signal in plain or named or measured or signals]
     heights = [re.fullmatch(r"(\D+)(\d+) ?m?", column) for column in found]
     if follows == "wind" and named and all(heights):
         # The highest anemometer is the nearest to the hub.

@@ -85,7 +85,9 @@ def test_the_table_comes_with_columns_units_and_skipped_rows(analyze):
 def test_with_json_the_notes_go_to_stderr(analyze):
     _, out, err = analyze(PULSE + "\n", "--json")
     skipped = [{"what": "row", "reason": "blank", "count": 1, "first_line": 5}]
-    assert json.loads(out)["files"] == [{"file": "in.csv", "rows": 3, "skipped": skipped}]
+    (file,) = json.loads(out)["files"]
+    assert (file["file"], file["rows"], file["skipped"]) == ("in.csv", 3, skipped)
+    assert list(file["columns"]) == ["time", "tj"]
     assert "3 rows read, 1 skipped" in err
 
 

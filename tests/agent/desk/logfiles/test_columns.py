@@ -149,7 +149,7 @@ def test_a_state_is_not_a_device(read, column):
 
 def test_a_doubtful_signal_gets_a_warning(read):
     assert "--column 'x'" in read(log_of("x")).warnings
-    assert "'current'" in read("time,sensor,value\n0,T1,40\n0,current,10\n").warnings
+    assert "--column 'Kiln temperature'" in read(log_of("Kiln temperature")).warnings
 
 
 def test_a_column_of_row_numbers_may_be_headed_by_a_hash(read):
@@ -185,7 +185,8 @@ def test_the_fields_of_an_influxdb_export_stay_apart(read):
     rows = [f",0,{t},{value},{field},T1\n" for field in ("tj", "current") for t, value in STEPS]
     log = read(",table,_time,_value,_field,device\n" + "".join(rows))
     assert log.values("tj", "log/T1/tj") == [40, 100, 40]
-    assert "'current' were counted like the rest" in log.warnings
+    assert list(log.frames) == ["log/T1/tj"]
+    assert "unused: 'current'" in log.said
 
 
 def test_devices_that_take_turns_without_a_name_get_a_warning(read):

@@ -118,3 +118,114 @@ def test_a_missing_library_gives_the_install_line(read, monkeypatch):
     monkeypatch.setitem(sys.modules, "pyarrow", None)
     with pytest.raises(InputError, match="pip install pyarrow"):
         read(b"PAR1")
+
+
+@pytest.mark.parametrize(
+    "variables",
+    [
+        {"t_fast": np.arange(9) / 4, "i_load": np.ones(9), "time": [0, 1, 2], "Tj": TJ},
+        {"t1": np.arange(9) / 4, "current": np.ones(9), "t2": [0, 1, 2], "Tj": TJ},
+        {"fast": {"t": np.arange(9) / 4, "i": np.ones(9)}, "slow": {"t": [0, 1, 2], "Tj": TJ}},
+    ],
+    ids=["named", "numbered", "structs"],
+)
+def test_matlab_vectors_go_with_the_time_of_their_length(read, tmp_path, variables):
+    savemat(tmp_path / "log.mat", variables)
+    log = read(tmp_path / "log.mat")
+    assert (log.time, log.tj, log.warnings) == ([0, 1, 2], TJ, "")
+
+
+def labview(x_columns, headings, rows, *, mark=".", steps=(0.5, 0.5), segments=1):
+    of_file = f"LabVIEW Measurement\t\nSeparator\tTab\nDecimal_Separator\t{mark}\n"
+    of_file += f"X_Columns\t{x_columns}\nTime_Pref\tRelative\n***End_of_Header***\t\n"
+    segment = f"\t\nChannels\t2\t\nY_Unit_Label\tDeg C\tDeg F\t\nX_Dimension\tTime\tTime\t\n"
+    segment += f"X0\t0.0E+0\t0.0E+0\t\nDelta_X\t{steps[0]:f}\t{steps[1]:f}\t\n"
+    segment += f"***End_of_Header***\t\t\n{headings}\tComment\n{rows}"
+    return of_file + segment.replace(".", mark) * segments
+
+
+@pytest.mark.parametrize("mark", ".,")
+@pytest.mark.parametrize(
+    ("x_columns", "headings", "rows", "slow_s"),
+    [
+        ("No", "X_Value\tTj U\tTj V", "\t40.000\t104.000\n\t100.000\t212.000\tnote\n", 2),
+        ("One", "X_Value\tTj U\tTj V", "0.000\t40.000\t104.000\n0.500\t100.000\t212.000\n", 0.5),
+        (
+            "Multi",
+            "X_Value\tTj U\tX_Value\tTj V",
+            "0.0\t40.0\t0.0\t104.0\n0.5\t100.0\t2.0\t212.0\n",
+            2,
+        ),
+    ],
+    ids=["no times", "one", "one each"],
+)
+def test_labview(read, mark, x_columns, headings, rows, slow_s):
+    log = read(labview(x_columns, headings, rows, mark=mark, steps=(0.5, slow_s)))
+    assert [log.values("time", name) for name in log.frames] == [[0, 0.5], [0, slow_s]]
+    assert [log.values("tj", name) for name in log.frames] == [[40, 100]] * 2
+    assert not log.warnings
+
+
+def test_labview_segments_follow_each_other(read):
+    content = labview("No", "X_Value\tTj\tAmbient", "\t40.0\t70.0\n\t100.0\t70.0\n", segments=2)
+    log = read(content)
+    assert (log.time, log.tj) == ([0, 0.5, 1, 1.5], [40, 100, 40, 100])
+    with pytest.raises(InputError, match="Delta_X changes"):
+        read(content.replace("Delta_X\t0.5", "Delta_X\t0.1", 1))
+
+
+@pytest.mark.parametrize("version", ["3.30", "4.10"])
+def test_mdf_channels_have_the_time_and_unit_of_their_group(read, tmp_path, version):
+    asammdf = pytest.importorskip("asammdf")
+    with asammdf.MDF(version=version) as file:
+        file.append([asammdf.Signal(np.ones(9), np.arange(9) / 4, name="Iout", unit="A")])
+        kelvin = np.array([313.15, 373.15, 313.15])
+        file.append([asammdf.Signal(kelvin, np.arange(3.0), name="Tj", unit="K")])
+        path = file.save(tmp_path / "log")
+    log = read(path)
+    assert (log.time, log.tj) == ([0, 1, 2], [40, 100, 40])
+
+
+def test_an_invalid_mdf_sample_is_blank(read, tmp_path):
+    asammdf = pytest.importorskip("asammdf")
+    invalid = np.array([False, True, False])
+    with asammdf.MDF() as file:
+        file.append(
+            [asammdf.Signal(np.array(TJ), np.arange(3.0), name="Tj", invalidation_bits=invalid)]
+        )
+        path = file.save(tmp_path / "log")
+    assert read(path).time == [0, 2]
+
+
+@pytest.mark.parametrize("times", [None, np.arange(3.0), np.array(MOMENTS, "M8[us]")], ids=str)
+def test_tdms_takes_its_time_from_a_channel_or_the_waveform(read, tmp_path, times):
+    nptdms = pytest.importorskip("nptdms")
+    properties = {"unit_string": "Deg C"} | ({"wf_increment": 1.0} if times is None else {})
+    channels = [
+        nptdms.ChannelObject("fast", "Current", np.ones(9), {"wf_increment": 0.25}),
+        nptdms.ChannelObject("slow", "Tj", np.array(TJ), properties),
+        *([] if times is None else [nptdms.ChannelObject("slow", "Time", times)]),
+    ]
+    with nptdms.TdmsWriter(tmp_path / "log.tdms") as writer:
+        writer.write_segment(channels)
+    log = read(tmp_path / "log.tdms")
+    assert (log.elapsed, log.tj) == ([0, 1, 2], TJ)
+
+
+@pytest.mark.parametrize(
+    ("start", "module", "library", "advice"),
+    [
+        (b"MDF     4.10    ", "mdf", "asammdf", "ASAM MDF.*pip install asammdf.*CSV"),
+        (b"TDSm", "tdms", "nptdms", "NI TDMS.*pip install npTDMS.*CSV"),
+    ],
+    ids=["mdf", "tdms"],
+)
+def test_a_logger_s_format_is_named_when_damaged_or_without_its_library(
+    read, monkeypatch, start, module, library, advice
+):
+    with pytest.raises(InputError, match=advice.partition(".")[0]):
+        read(start + b"junk" * 40)
+    monkeypatch.delitem(sys.modules, f"tjwatch.desk.logfiles.formats.{module}", raising=False)
+    monkeypatch.setitem(sys.modules, library, None)
+    with pytest.raises(InputError, match=advice):
+        read(start)

@@ -13,6 +13,7 @@ from tjwatch.desk.logfiles.cells.units import SECONDS_PER, is_temperature, known
 from tjwatch.desk.logfiles.remarks import Remarks, quoted
 
 _BLANKS = frozenset({"", "na", "n/a", "#n/a", "#nv", "nan", "nat", "null", "none", "\\n", "?"})
+_BLANKS |= {"unavailable", "unknown"}  # as Home Assistant writes them
 _NUMBER = re.compile(
     r"'?([-+]?)\s?(\d{1,3}(?:[ '’]\d{3})+(?:[.,]\d*)?|\d[\d.,]*|[.,]\d+)([eE][-+]?\d+)?\s*(.*)"
 )

@@ -2,12 +2,39 @@
 
 import re
 import unicodedata
+from collections.abc import Hashable
 from dataclasses import dataclass
 
+from tjwatch.desk.logfiles.cells.lexicon import Tag, meaning
 from tjwatch.desk.logfiles.cells.names import TIME_WORDS, words
 from tjwatch_models.units import ZERO_CELSIUS
 
 SECONDS_PER = {"ns": 1e-9, "us": 1e-6, "ms": 1e-3, "s": 1.0, "min": 60.0, "h": 3600.0, "d": 86400.0}
+TEMPERATURE_UNITS = frozenset(
+    fraction + scale for fraction in ("", "0.1", "0.01", "0.001") for scale in ("°C", "K", "°F")
+)
+_VOLTS: dict[str | None, float] = {None: 1, "V": 1, "mV": 1e-3, "kV": 1e3}
+_HERTZ: dict[str | None, float] = {None: 1, "Hz": 1, "kHz": 1e3}
+_KELVINS: dict[str | None, float] = {None: 1, "K": 1, "°C": 1, "°F": 1 / 1.8}
+_SECONDS: dict[str | None, float] = {None: 1, **SECONDS_PER}  # type: ignore[dict-item]
+FACTORS: dict[str, dict[str | None, float]] = {
+    "ripple_k": _KELVINS,
+    "swing": _KELVINS,
+    "t_on": _SECONDS,
+    "t_off": _SECONDS,
+    "cycle": {None: 1},
+    "vce_on": _VOLTS,
+    "rth": {None: 1, "K/W": 1, "°C/W": 1, "mK/W": 1e-3, "K/kW": 1e-3},
+    "i_rms": {None: 1, "A": 1, "mA": 1e-3, "kA": 1e3},
+    "v_dc": _VOLTS,
+    "v_ac": _VOLTS,
+    "frequency_hz": _HERTZ,
+    "switching_hz": _HERTZ,
+    "modulation": {None: 1, "%": 0.01},
+    "power_factor": {None: 1, "%": 0.01},
+    "phases": {None: 1},
+}
+"""For what is no temperature: the units that a heading may state, and their factors."""
 
 _SPELLINGS = {
     "°C": "c celsius centigrade cel oc",
@@ -21,8 +48,8 @@ _SPELLINGS = {
     "min": "min mins minute minutes minuten",
     "h": "h hr hrs hour hours std stunden",
     "d": "d day days tage",
-    "V": "volt volts",
-    "A": "amp amps",
+    "V": "volt volts vdc vac vrms",
+    "A": "amp amps ampere amperes arms",
     "Ω": "ohm ohms",
     "kΩ": "kohm kohms",
     "m/s": "mps",
@@ -31,6 +58,7 @@ _SPELLINGS = {
 _KNOWN = {word: unit for unit, spellings in _SPELLINGS.items() for word in spellings.split()}
 _OTHERS = "A mA kA V mV kV W kW MW VA kVA Wh kWh Hz kHz rpm Nm N Pa hPa bar Ω mΩ kΩ % m mm μm mph"
 _KNOWN |= {unit.lower(): unit for unit in _OTHERS.split()}
+_TELLING_SUFFIXES = ("m/s", "km/h", "mph", "kHz", "kV")
 
 # The degree sign, spelled out or mangled by a wrong code page.
 _DEGREES = re.compile(r"(?:deg(?:rees?)?|grad|[^\x00-\x7f]{1,3}|\?|\*)[ ._]*(?=[ckf])")
@@ -45,6 +73,7 @@ class Column:
     name: str
     heading: str  # as written, with its unit
     unit: str | None
+    group: Hashable = None  # where a format tells which columns were sampled together
 
 
 def known_unit(text: str) -> str | None:
@@ -69,7 +98,7 @@ def stated_unit(text: str) -> str | None:
 
 
 def is_temperature(unit: str | None) -> bool:
-    return unit is not None and unit.lstrip("0.1") in ("°C", "K", "°F")
+    return unit in TEMPERATURE_UNITS
 
 
 def to_base(unit: str) -> tuple[float, float]:
@@ -112,17 +141,23 @@ def _last_letter(heading: str) -> tuple[tuple[str, ...] | None, str]:
 
 def _split(heading: str) -> tuple[str, str | None]:
     if (match := _BRACKETED.fullmatch(heading)) and (unit := stated_unit(match[2])):
-        # "Tj (min)" is a minimum.
-        if unit != "min" or not {"tj", "tvj", "temp", "temperature"} & set(words(match[1])):
-            return match[1] or heading, unit
-        return heading, None
+        return (heading, None) if _is_statistic(match[1], match[2]) else (match[1] or heading, unit)
     for inner in re.findall(r"[(\[]([^()\[\]]+)[)\]]", heading):
         if is_temperature(unit := known_unit(inner)):
             return heading, unit
     for pattern in (_TRAILING, _BEFORE_REMARK):
         if (match := pattern.fullmatch(heading)) and (unit := known_unit(match[2])):
-            return match[1].rstrip("_"), unit
+            return (
+                (heading, None) if _is_statistic(*match.groups()) else (match[1].rstrip("_"), unit)
+            )
     return heading, _suffix_unit(heading)
+
+
+def _is_statistic(name: str, unit: str) -> bool:
+    """In "Tj (min)" it is a minimum, and in "Time (min)" it is minutes."""
+    tags = meaning(name).tags
+    is_hot = tags & (Tag.TEMPERATURE | Tag.JUNCTION | Tag.CHIP) and not tags & Tag.TIME
+    return bool(is_hot) and name != "t" and unit.lower().strip(". ") in ("min", "std")
 
 
 def _suffix_unit(heading: str) -> str | None:
@@ -134,5 +169,10 @@ def _suffix_unit(heading: str) -> str | None:
         is_minimum = unit == "min" and stem[:1] == ["t"] and heading != "t_min"
         return unit if timed and not is_minimum else None
     if is_temperature(unit) and stem != ["n"]:  # N_f is a life
-        return unit if stem or len(last) > 1 or not heading.isascii() else None
-    return unit if unit in SECONDS_PER or unit in ("m/s", "km/h", "mph") else None
+        if len(last) > 1 or not heading.isascii():
+            return unit
+        # The C of "Current C", "Phase C" and "C.C." is no unit.
+        tags = meaning(" ".join(stem)).tags
+        is_other = tags & (Tag.CURRENT | Tag.VOLTAGE | Tag.AC) or stem[-1:] == [last]
+        return unit if stem and not is_other else None
+    return unit if unit in SECONDS_PER or unit in _TELLING_SUFFIXES else None

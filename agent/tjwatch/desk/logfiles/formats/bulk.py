@@ -56,6 +56,8 @@ class BulkParser:
         wanted, width = dict(self._wanted), len(self._sheet.columns)
         first, delimiter = chunk[: chunk.find(b"\n")].rstrip(b"\r"), self._delimiter.encode()
         trailing = first.count(delimiter) == width and first.endswith(delimiter)
+        if b'"' not in first and max(wanted, default=0) <= first.count(delimiter) < width:
+            width = first.count(delimiter) + 1  # Rows may leave out a last column of comments.
         if trailing:
             wanted[width] = Kind.LABEL
         form = _Form(wanted, width + trailing, self._delimiter, mark, self._first_cells)

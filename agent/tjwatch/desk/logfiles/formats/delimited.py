@@ -11,7 +11,7 @@ import numpy as np
 from tjwatch.desk.logfiles.dialect import Dialect
 from tjwatch.desk.logfiles.formats.bulk import BulkParser, Parsed
 from tjwatch.desk.logfiles.formats.content import Content
-from tjwatch.desk.logfiles.formats.header import Row, find_header, is_empty
+from tjwatch.desk.logfiles.formats.header import Header, Row, find_header, is_empty
 from tjwatch.desk.logfiles.formats.sheet import HEAD_ROWS, Block, Kind, Sheet
 from tjwatch.desk.logfiles.formats.splitting import find_delimiter, split_rows
 from tjwatch.desk.logfiles.formats.text import decode, line_chunks
@@ -19,6 +19,7 @@ from tjwatch.desk.logfiles.remarks import Remarks
 
 _SEP_LINE = re.compile(r'"?sep=(.)"?[,;\t]*', re.IGNORECASE)
 _CHUNKS_AHEAD = 4
+_TAIL_BYTES = 400
 _ROWS_TO_COMPARE = 300
 _FEWEST_TO_COMPARE = 5
 
@@ -31,17 +32,20 @@ class DelimitedSheet(Sheet):
         lines = [decode(line, remarks) for line in islice(raw, HEAD_ROWS)]
         if lines and lines[0].lstrip().startswith(("{", "[{", "<?xml", "<html", "<!DOCTYPE")):
             raise remarks.error("this looks like JSON, XML or HTML; export the table as CSV")
-        declared = _SEP_LINE.fullmatch(lines[0]) if lines else None
-        if declared:
-            lines[0] = ""
-        self._delimiter = dialect.delimiter or (declared[1] if declared else find_delimiter(lines))
-        rows = list(split_rows(lines, self._delimiter, 1))
-        self._header = find_header(rows, remarks)
-        head = self._header.head(rows, remarks)
+        self._delimiter, self._header = self._layout(lines, dialect, remarks)
+        head = self._header.head(list(split_rows(lines, self._delimiter, 1)), remarks)
         super().__init__(self._header.columns, head, remarks, dialect.decimal)
         self.titles = self._header.titles
         if self._delimiter == ";" and any("," in cell for cells in head for cell in cells):
             self._usual_mark = ","  # the reason why semicolons are used
+
+    def _layout(self, lines: list[str], dialect: Dialect, remarks: Remarks) -> tuple[str, Header]:
+        """The delimiter and the headings, from the first lines."""
+        declared = _SEP_LINE.fullmatch(lines[0]) if lines else None
+        if declared:
+            lines[0] = ""
+        delimiter = dialect.delimiter or (declared[1] if declared else find_delimiter(lines))
+        return delimiter, find_header(list(split_rows(lines, delimiter, 1)), remarks)
 
     def blocks(self, wanted: Mapping[int, Kind], remarks: Remarks) -> Iterator[Block]:
         parser = BulkParser(self, wanted, self._delimiter, self._content.size)
@@ -51,7 +55,8 @@ class DelimitedSheet(Sheet):
             if not chunk.endswith((b"\n", b"\r")) and self._is_cut_off(chunk, previous, remarks):
                 remarks.omit("row", "cut off by the end of the file", line)
                 break
-            if parsed and line >= self._header.first_data_line:
+            has_summary = self._header.has_summary(chunk[-_TAIL_BYTES:].decode(errors="replace"))
+            if parsed and line >= self._header.first_data_line and not has_summary:
                 cells, count = parsed
                 yield Block(cells, np.arange(line, line + count))
             else:

@@ -1,9 +1,11 @@
 """Finds the headings among title rows, a row of units and the first rows of data."""
 
 import re
+from collections import Counter
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
+from tjwatch.desk.logfiles.cells.lexicon import Tag, meaning
 from tjwatch.desk.logfiles.cells.names import TIME_WORDS, words
 from tjwatch.desk.logfiles.cells.numbers import is_blank, is_number
 from tjwatch.desk.logfiles.cells.stamps import shape_of
@@ -16,6 +18,14 @@ _WIDEST = 2000
 _RAGGED = "more cells than there are columns"
 _DECORATION = re.compile(r"```\w*|[-=:+|]*[-=]{3}[-=:+|]*")  # a Markdown fence, or a ruled line
 _FAMILIAR = TIME_WORDS | {"t", "tj", "tvj", "temp", "temperature", "device", "swing", "cycles"}
+_FLUX_ANNOTATIONS = ("#group", "#datatype", "#default")
+_SUMMARY = (
+    r"(?:grand |sub)?(?:totals?|totale|totaal|totaux|sum|summe|summa|suma|somma|somme|gesamt\w*|"
+    r"razem|average|avg|mean|mittelwert|durchschnitt|moyenne|media|promedio|median|"
+    r"min(?:imum)?|max(?:imum)?)"
+)
+_SUMMARY_CELL = re.compile(rf"(?i){_SUMMARY}[ :.]*")
+_SUMMARY_LINE = re.compile(rf'(?i)\n[\s,;|"]*({_SUMMARY})\b')
 
 
 @dataclass(frozen=True)
@@ -24,6 +34,11 @@ class Header:
     headings: list[str]  # the cells of the row of names
     first_data_line: int
     titles: list[str]  # the other rows above the data
+    labels: frozenset[str]  # what several of the first rows begin with, and so names no summary
+
+    def has_summary(self, text: str) -> bool:
+        """Whether one of these lines seems to be a row of totals."""
+        return not self.labels.issuperset(_SUMMARY_LINE.findall(text))
 
     def fit(self, rows: Iterable[Row], remarks: Remarks) -> Iterator[Row]:
         """The rows of data, each with one cell for every column."""
@@ -31,11 +46,14 @@ class Header:
         for line, cells in rows:
             if line < self.first_data_line:
                 continue
-            if is_empty(cells):
+            first = cells[0] if cells and cells[0] else next(filter(None, cells), "")
+            if is_empty(cells) or first in _FLUX_ANNOTATIONS:
                 remarks.omit("row", "blank", line)
+            elif first[0] > "9" and _SUMMARY_CELL.fullmatch(first) and first not in self.labels:
+                remarks.omit("row", "a total or other summary", line)
             elif len(cells) > width and any(cells[width:]):
                 remarks.omit("row", _RAGGED, line)
-            elif cells[0][:4] in starts and self._looks_like_headings(cells):
+            elif first[:4] in starts and self._looks_like_headings(cells):
                 if list(filter(None, cells)) != list(filter(None, self.headings)):
                     raise remarks.error(f"the headings change at line {line}; split the file there")
                 remarks.omit("row", "repeated headings", line)
@@ -84,9 +102,12 @@ def find_header(rows: list[Row], remarks: Remarks) -> Header:
     start += top
     above = [cells for _, cells in rows[:start]]
     at = _names_row(above, value_columns)
+    firsts = Counter(next(filter(None, cells)) for _, cells in rows[start:])
+    labels = frozenset(cell for cell, count in firsts.items() if count > 2)
     if at is None:
         width = max(_filled_width(cells) for _, cells in rows[start : start + 20])
-        return Header(columns_from([""] * width), [], rows[start][0], _titles(above, remarks))
+        columns = columns_from([""] * width)
+        return Header(columns, [], rows[start][0], _titles(above, remarks), labels)
 
     headings, names = above[at], list(above[at])
     names[0] = names[0].lstrip("#% ") or names[0]  # numpy and MATLAB write headings as a comment
@@ -97,24 +118,60 @@ def find_header(rows: list[Row], remarks: Remarks) -> Header:
     if names[0] in ("#", "%") and _filled_width(names) == len(rows[start][1]) + 1:
         names = names[1:]
     names = names[: max(_filled_width(names), usual_width)]
+    top = at
+    if at and _heads_groups(above[at - 1], names, value_columns):
+        top, names = at - 1, _under_groups(above[at - 1], names)
     units: list[str | None] | None = None
     last, remarks_below = at, []
     for cells in above[at + 1 :]:
         padded = (cells + [""] * len(names))[: len(names)]
-        if units is None and _is_units(cells):
+        if parts := _name_parts(names, padded):
+            own = [None if i in parts else stated_unit(cell) for i, cell in enumerate(padded)]
+            units = units or (own if any(own) else None)
+            names = [
+                name if unit else f"{name} {cell}".strip()
+                for name, cell, unit in zip(names, padded, own, strict=True)
+            ]
+        elif units is None and _is_units(cells):
             units = [stated_unit(cell) for cell in padded]
-        elif _has_repeats(names):
-            names = [f"{name} {cell}".strip() for name, cell in zip(names, padded, strict=True)]
         elif units and not any(map(is_value, cells)):
             remarks_below.append(cells)  # Loggers go on with a row such as "Avg", "Max".
         else:
             break
         last += 1
-    if _has_repeats(names) and at and len(above[at - 1]) > 1:
-        at -= 1
-        names = _under_groups(above[at], names)
-    titles = _titles(above[:at] + remarks_below, remarks)
-    return Header(columns_from(names, units), headings, rows[last + 1][0], titles)
+    titles = _titles(above[:top] + remarks_below, remarks)
+    return Header(columns_from(names, units), headings, rows[last + 1][0], titles, labels)
+
+
+def _name_parts(names: list[str], cells: list[str]) -> set[int]:
+    """The cells of a second row that complete the names above them, as U, V and W do."""
+    parts = set()
+    for name in dict.fromkeys(names):
+        below = {i: cells[i] for i, each in enumerate(names) if each == name and cells[i]}
+        if names.count(name) > 1 and not all(map(_is_unit, below.values())):
+            parts |= below.keys()
+    letters = {
+        index: cell
+        for index, (name, cell) in enumerate(zip(names, cells, strict=True))
+        if len(cell) == 1 and cell.isalpha() and _names_a_temperature(name)
+    }
+    # V is no temperature's unit, and then C is a phase too.
+    return parts | (letters.keys() if set(letters.values()) - set("CKF") else set())
+
+
+def _names_a_temperature(name: str) -> bool:
+    tags = meaning(name).tags
+    return bool(tags & (Tag.JUNCTION | Tag.TEMPERATURE)) and not tags & Tag.TIME and name != "t"
+
+
+def _heads_groups(above: list[str], names: list[str], value_columns: list[int]) -> bool:
+    """Whether the row above the names holds merged cells that complete them."""
+    if _has_repeats(names):
+        return len(above) > 1
+    is_headings = _familiarity(above) and not any(map(is_value, above))
+    is_placed = any(above[1:]) and not any(map(_names_a_temperature, names))
+    are_parts = all(len(cell) <= 2 or not _familiarity([cell]) for cell in names[1:])
+    return bool(is_headings and is_placed and are_parts and len(above) > value_columns[0])
 
 
 def _preamble_length(rows: list[Row]) -> int:
@@ -187,7 +244,7 @@ def _names_row(above: list[list[str]], value_columns: list[int]) -> int | None:
             (i for i in wide if not all(map(is_value, filter(None, above[i])))), default=None
         )
     nearby = [i for i in candidates if i >= candidates[-1] - 3]
-    return max(nearby, key=lambda i: (not _is_units(above[i]), _familiarity(above[i]) > 0, i))
+    return max(nearby, key=lambda i: (not _is_units(above[i]), min(_familiarity(above[i]), 2), i))
 
 
 def _could_name(cells: list[str], value_columns: list[int]) -> bool:
@@ -206,12 +263,20 @@ def _filled_width(cells: list[str]) -> int:
 
 
 def _familiarity(cells: list[str]) -> int:
-    return sum(bool(_FAMILIAR & set(words(cell))) for cell in cells)
+    return sum(
+        bool(_FAMILIAR & set(words(cell))) or _names_a_temperature(cell)
+        for cell in cells
+        if cell and not is_number(cell)
+    )
+
+
+def _is_unit(cell: str) -> bool:
+    return bool(stated_unit(cell)) or cell[0] + cell[-1] in ("[]", "()")
 
 
 def _is_units(cells: list[str]) -> bool:
     filled = [cell for cell in cells if not is_blank(cell)]
-    units = [cell for cell in filled if stated_unit(cell) or cell[0] + cell[-1] in ("[]", "()")]
+    units = [cell for cell in filled if _is_unit(cell)]
     others = set(filled) - set(units) - {"1"}  # "1" is the unit of a pure number
     if any(is_number(cell) or words(cell)[:1] in (["t"], ["tj"]) for cell in others):
         return False
@@ -226,10 +291,11 @@ def _has_repeats(names: list[str]) -> bool:
 
 def _under_groups(groups: list[str], names: list[str]) -> list[str]:
     """Prefix each name with the merged cell above it."""
-    joined, group = [], ""
+    joined, group, repeats = [], "", _has_repeats(names)
     for cell, name in zip(groups + [""] * len(names), names, strict=False):
         group = cell or group
-        joined.append(f"{group} {name}".strip() if names.count(name) > 1 else name)
+        is_clear = repeats and name and names.count(name) == 1
+        joined.append(name if is_clear else f"{group} {name}".strip())
     return joined
 
 

@@ -7,17 +7,16 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.io import loadmat
 
-from tjwatch.desk.logfiles.cells.units import columns_from
 from tjwatch.desk.logfiles.dialect import Dialect
 from tjwatch.desk.logfiles.formats.content import Content
-from tjwatch.desk.logfiles.formats.sheet import BLOCK_ROWS, HEAD_ROWS, Block, Kind, Sheet, texts
+from tjwatch.desk.logfiles.formats.vectors import VectorSheet, in_memory
 from tjwatch.desk.logfiles.remarks import Remarks, listed, quoted
 
 _WIDEST = 2000
 _ADVICE = "Save plain numeric vectors with save(name, 'time', 'tj', '-v7'), or use writetable"
 
 
-class MatlabSheet(Sheet):
+class MatlabSheet(VectorSheet):
     def __init__(self, content: Content, dialect: Dialect, remarks: Remarks) -> None:
         if content.magic.startswith(b"MATLAB 7.3"):
             raise remarks.error(f"MATLAB's v7.3 format (HDF5) cannot be read. {_ADVICE}")
@@ -39,20 +38,8 @@ class MatlabSheet(Sheet):
             raise remarks.error(
                 f"it holds no numeric vectors; tables and timeseries cannot be read. {_ADVICE}"
             )
-        self._length = max(map(len, vectors.values()))
-        if shorter := [name for name, vector in vectors.items() if len(vector) < self._length]:
-            remarks.note(f"shorter variables ignored: {listed(shorter)} (--sheet chooses one)")
-        names = [name for name in vectors if name not in shorter]
-        self._vectors = [vectors[name] for name in names]
-        head = [texts(vector[:HEAD_ROWS].astype(np.float64)) for vector in self._vectors]
-        super().__init__(columns_from(names), head, remarks, ".")
-
-    def blocks(self, wanted: Mapping[int, Kind], remarks: Remarks) -> Iterator[Block]:
-        for start in range(0, self._length, BLOCK_ROWS):
-            end = min(start + BLOCK_ROWS, self._length)
-            self.progress = end / self._length
-            cells = {i: self._vectors[i][start:end].astype(np.float64) for i in wanted}
-            yield Block(cells, np.arange(start + 1, end + 1))
+        # Only their lengths tell which vectors belong together.
+        super().__init__([in_memory(name, "", len(v), v) for name, v in vectors.items()], remarks)
 
 
 def _vectors(variables: Mapping[str, Any], prefix: str) -> Iterator[tuple[str, NDArray[Any]]]:

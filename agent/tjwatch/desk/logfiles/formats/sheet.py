@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import Enum, auto
 from functools import cached_property
 from typing import Any
@@ -53,7 +53,7 @@ class Sheet(ABC):
         self, columns: list[Column], head: list[list[str]], remarks: Remarks, decimal: str | None
     ) -> None:
         self.columns = [
-            Column(column.name, column.heading, column.unit or cell_unit(cells[:50]))
+            replace(column, unit=column.unit or cell_unit(cells[:50]))
             for column, cells in zip(columns, head, strict=True)
         ]
         self.head, self.remarks = head, remarks

@@ -31,6 +31,11 @@ def line_chunks(content: Content, encoding: str | None, remarks: Remarks) -> Ite
         yield rest
 
 
+def first_line(content: Content, encoding: str | None) -> str:
+    start = next(line_chunks(content, encoding, Remarks(content.name)), b"")
+    return start[:200].lstrip(b'\r\n"').partition(b"\n")[0].decode(errors="replace")
+
+
 def decode(text: bytes, remarks: Remarks) -> str:
     try:
         return text.decode()
@@ -54,7 +59,7 @@ def _ascii_compatible(content: Content, encoding: str | None, remarks: Remarks) 
             if sum(byte < 9 or 13 < byte < 26 for byte in start) > len(start) / 20:
                 raise remarks.error(
                     "this is neither text nor a known format (CSV, TSV, gzip, xlsx, xls, ods, "
-                    "Parquet, MATLAB)"
+                    "Parquet, MATLAB, LVM, MDF, TDMS)"
                 )
         yield chunk
 

@@ -1,17 +1,9 @@
 """Device names that a slip or a damaged byte may have split off from another."""
 
-import re
 from collections.abc import Mapping
 
-# Control codes other than white space, the soft hyphen, and marks without width.
-_INVISIBLE = re.compile(r"[\x00-\x08\x0e-\x1b\x7f-\x84\x86-\x9f\xad\u200b\u200e\u200f\u2060\ufeff]")
 _RARE = 10  # times fewer rows than the name it resembles
 _LONGEST = 400  # characters; the search grows with the square of a name's length
-
-
-def visible(name: str) -> str:
-    """What cannot be seen does not make another device: padding, control codes, kinds of space."""
-    return " ".join(_INVISIBLE.sub("", name).split())
 
 
 def lookalikes(rows: Mapping[str, int]) -> dict[str, str]:

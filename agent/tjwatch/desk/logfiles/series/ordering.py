@@ -1,4 +1,4 @@
-"""Puts a file's frames oldest first."""
+"""Puts a file's runs oldest first."""
 
 import pickle
 import tempfile
@@ -7,18 +7,18 @@ from itertools import chain
 
 import numpy as np
 
-from tjwatch.common.frame import Frame
 from tjwatch.desk.logfiles.formats.sheet import BLOCK_ROWS
 from tjwatch.desk.logfiles.remarks import Remarks
+from tjwatch.desk.logfiles.series.run import Run, joined
 
-Batches = Iterator[list[Frame]]
+Batches = Iterator[list[Run]]
 
 
 def oldest_first(batches: Batches, period: float | None, sort: bool, remarks: Remarks) -> Batches:
     """The order is judged by the first batch. A few steps back are left for the monitor."""
     first = next(batches, [])
     everything = chain([first], batches)
-    steps = np.concatenate([np.zeros(0), *(np.diff(frame.time) for frame in first)])
+    steps = np.concatenate([np.zeros(0), *(np.diff(run.time) for run in first)])
     if period:
         steps = (steps + period / 2) % period - period / 2  # midnight is a small step
     back, forward = np.count_nonzero(steps < 0), np.count_nonzero(steps > 0)
@@ -33,18 +33,8 @@ def oldest_first(batches: Batches, period: float | None, sort: bool, remarks: Re
     return everything
 
 
-def joined(frames: list[Frame]) -> Frame:
-    """One device's frames end to end. A field that only some have is NaN in the others."""
-    parts = [frame.arrays() for frame in frames]
-    fields = {
-        field: np.concatenate([p[field] if field in p else p["tj"] * np.nan for p in parts])
-        for field in set().union(*parts)
-    }
-    return Frame(frames[0].device, **fields)  # type: ignore[arg-type]
-
-
-def _has_distinct_times(frame: Frame) -> bool:
-    return len(np.unique(frame.time)) == len(frame)
+def _has_distinct_times(run: Run) -> bool:
+    return len(np.unique(run.time)) == len(run)
 
 
 def _reversed(batches: Batches) -> Batches:
@@ -53,18 +43,18 @@ def _reversed(batches: Batches) -> Batches:
         starts = []
         for batch in batches:
             starts.append(spool.tell())
-            pickle.dump([frame[::-1] for frame in batch], spool)
+            pickle.dump([run[::-1] for run in batch], spool)
         for start in reversed(starts):
             spool.seek(start)
             yield pickle.load(spool)
 
 
 def _sorted(batches: Batches) -> Batches:
-    devices: dict[str, list[Frame]] = {}
-    for frame in chain.from_iterable(batches):
-        devices.setdefault(frame.device, []).append(frame)
+    devices: dict[str, list[Run]] = {}
+    for run in chain.from_iterable(batches):
+        devices.setdefault(run.device, []).append(run)
     for device in list(devices):
         whole = joined(devices.pop(device))
         order = np.argsort(whole.time, kind="stable")
         for start in range(0, len(order), BLOCK_ROWS):
-            yield [whole[order[start : start + BLOCK_ROWS]]]  # type: ignore[index]
+            yield [whole[order[start : start + BLOCK_ROWS]]]

@@ -1,18 +1,21 @@
 """Rows that share a coarse timestamp get times of their own, evenly over that tick."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
 from numpy.typing import NDArray
 
-from tjwatch.common.frame import Frame
 from tjwatch.desk.logfiles.remarks import Remarks
-from tjwatch.desk.logfiles.series.ordering import joined
+from tjwatch.desk.logfiles.series.run import Run, joined
 from tjwatch_models.arrays import Floats
 
 _MOST_IN_ONE_TICK = 200_000
 _TRIAL_ROWS = 1000
 _FEWEST_TICKS = 10
+_MOST_WITHOUT_A_STEP = 20
+_STALLED = 20  # times the usual rows in a tick
+_ADVICE = "Choose another --time-column, or give --dt"
 
 
 class Spreader:
@@ -24,39 +27,41 @@ class Spreader:
         self.seems_mixed = False  # the rows of a tick look like one from each of several devices
         self._last_size = 1
         self._is_coarse: bool | None = None
-        self._waiting: Frame | None = None
+        self._waiting: Run | None = None
 
-    def push(self, frame: Frame, remarks: Remarks) -> Frame | None:
-        frame = frame if self._waiting is None else joined([self._waiting, frame])
-        time = frame.time
-        differs = time[::-1] != time[-1]
+    def push(self, run: Run, remarks: Remarks) -> Iterator[Run]:
+        run = run if self._waiting is None else joined([self._waiting, run])
+        time = run.time
+        is_last_alone = len(time) > 1 and time[-2] != time[-1]
+        differs = time[: -3 if is_last_alone else None : -1] != time[-1]
         ready = len(time) - int(differs.argmax()) if differs.any() else 0
         if len(time) - ready > _MOST_IN_ONE_TICK:
             raise remarks.error(
-                f"over {_MOST_IN_ONE_TICK:,} rows in a row have the same time. Choose another "
-                "--time-column, or give --dt"
+                f"over {_MOST_IN_ONE_TICK:,} rows in a row have the same time. {_ADVICE}"
             )
         if self._is_coarse is None and len(time) < _TRIAL_ROWS:
             ready = 0
         # A copy, so that the block that it came from can be freed.
-        self._waiting = joined([frame[ready:]])
-        if not ready:
-            return None
-        self._study(frame)
-        return self._spread(frame[:ready], time[ready])
+        self._waiting = joined([run[ready:]])
+        if ready:
+            self._study(run)
+            yield self._spread(run[:ready], time[ready], remarks)
 
-    def finish(self) -> Frame | None:
+    def finish(self, remarks: Remarks) -> Iterator[Run]:
         waiting, self._waiting = self._waiting, None
         if waiting is None:
-            return None
+            return
+        never_moved = self._is_coarse is None and waiting.time.min() == waiting.time.max()
+        if never_moved and len(waiting) > _MOST_WITHOUT_A_STEP:
+            raise remarks.error(f"all {len(waiting):,} rows have the same time. {_ADVICE}")
         self._study(waiting)
-        return self._spread(waiting, np.inf)
+        yield self._spread(waiting, np.inf, remarks)
 
-    def _study(self, frame: Frame) -> None:
+    def _study(self, run: Run) -> None:
         """Learn from the first rows how long a tick is, and whether it usually holds several."""
         if self._is_coarse is not None:
             return
-        time, tj = frame.time[:_TRIAL_ROWS], frame.tj[:_TRIAL_ROWS]
+        time, tj = run.time[:_TRIAL_ROWS], run.lead[:_TRIAL_ROWS]
         steps = np.diff(time)
         shared = steps == 0
         self._is_coarse = bool(shared.sum() > len(steps) / 2 or np.diff(tj)[shared].any())
@@ -65,26 +70,31 @@ class Spreader:
         whole = [unit for unit in (86400, 3600, 60) if forward.size and not (time % unit).any()]
         self.tick = round(float(np.min(forward, initial=[*whole, 1.0][0])), 6) or 1e-6
 
-    def _spread(self, frame: Frame, following: float) -> Frame:
-        time = frame.time
+    def _spread(self, run: Run, following: float, remarks: Remarks) -> Run:
+        time = run.time
         is_first = np.concatenate([[True], time[1:] != time[:-1]])
         if is_first.all():
             self._last_size = 1
-            return frame
+            return run
         starts = np.flatnonzero(is_first)
         sizes = np.diff(starts, append=len(time))
+        if sizes.max() > _STALLED * np.median(sizes):
+            remarks.warn(
+                "the time stands still for many rows, which were squeezed into one step of it. "
+                f"Their heating times are too short. {_ADVICE}"
+            )
         room: Floats = np.diff(time[starts], append=following)
         widths = np.where(room > 0, np.minimum(room, self.tick), self.tick)
         if not self._is_coarse:
             # Here a row that was merely written twice is a repeat, as it would be over MQTT.
-            widths *= np.maximum.reduceat(frame.tj, starts) > np.minimum.reduceat(frame.tj, starts)
+            widths *= np.maximum.reduceat(run.lead, starts) > np.minimum.reduceat(run.lead, starts)
         self.moved += int((sizes - 1)[widths > 0].sum())
         # Rows before a pause keep the pace of the tick before. Stretched, they would hide the gap.
         earlier = np.concatenate([[self._last_size], sizes[:-1]])
         slots = np.where(room > 1.5 * self.tick, np.maximum(sizes, earlier), sizes)
         self._last_size = int(sizes[-1])
         places = np.arange(len(time)) - np.repeat(starts, sizes)
-        return replace(frame, time=time + places * np.repeat(widths / slots, sizes))
+        return replace(run, time=time + places * np.repeat(widths / slots, sizes))
 
 
 def _takes_turns(tj: Floats, tick_ends: NDArray[np.intp]) -> bool:

@@ -1,13 +1,13 @@
 """One device's way through one file after another."""
 
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 
 import numpy as np
 
 from tjwatch.common.errors import InputError
-from tjwatch.common.frame import Frame
 from tjwatch.desk.logfiles.remarks import Remarks
-from tjwatch.desk.logfiles.series.ordering import joined
+from tjwatch.desk.logfiles.series.run import Run, Stage, joined
 from tjwatch.desk.logfiles.series.spreading import Spreader
 from tjwatch.desk.logfiles.times.clock import Clock
 
@@ -17,10 +17,11 @@ _TAIL_ROWS = 200
 class Track:
     """With `append`, each file starts where the last one ended, whatever its own times are."""
 
-    def __init__(self, clock: Clock, remarks: Remarks, append: bool) -> None:
+    def __init__(self, clock: Clock, remarks: Remarks, append: bool, stages: list[Stage]) -> None:
         self.spreader = Spreader()
+        self._stages = [self.spreader, *stages]
         self._clock, self._remarks, self._append = clock, remarks, append
-        self._tail: Frame | None = None
+        self._tail: Run | None = None
         self._overlap: _Overlap | None = None
         self._shift: float | None = 0.0
 
@@ -39,20 +40,38 @@ class Track:
             self._overlap.close()
         self._overlap = None
 
-    def push(self, frame: Frame) -> Frame | None:
-        time = self._clock.unwind(frame.time, self._remarks)
+    def push(self, run: Run) -> Iterator[Run]:
+        if self._tail is not None and (run.kind, run.sensor) != (
+            self._tail.kind,
+            self._tail.sensor,
+        ):
+            raise self._remarks.error(
+                "it holds another kind of readings than the file before; give --files separate"
+            )
+        time = self._clock.unwind(run.time, self._remarks)
         if self._shift is None:
             self._shift = self._next_time() - time[0]
-        frame = replace(frame, time=time + self._shift if self._shift else time)
+        run = replace(run, time=time + self._shift if self._shift else time)
         if self._overlap:
-            frame = self._overlap.new_part(frame)
-            if not len(frame):
-                return None
+            run = self._overlap.new_part(run)
+            if not len(run):
+                return
             self.leave()
-        short = self._tail is not None and len(frame) < _TAIL_ROWS
-        recent = [self._tail, frame] if self._tail is not None and short else [frame[-_TAIL_ROWS:]]
+        short = self._tail is not None and len(run) < _TAIL_ROWS
+        recent = [self._tail, run] if self._tail is not None and short else [run[-_TAIL_ROWS:]]
         self._tail = joined(recent)[-_TAIL_ROWS:]
-        return self.spreader.push(frame, self._remarks)
+        yield from self._through(self._stages, [run])
+
+    def finish(self) -> Iterator[Run]:
+        for place, stage in enumerate(self._stages, 1):
+            yield from self._through(self._stages[place:], stage.finish(self._remarks))
+
+    def _through(self, stages: list[Stage], runs: Iterable[Run]) -> Iterator[Run]:
+        for run in runs:
+            if stages:
+                yield from self._through(stages[1:], stages[0].push(run, self._remarks))
+            elif len(run):
+                yield run
 
     def _next_time(self) -> float:
         assert self._tail is not None
@@ -63,28 +82,28 @@ class Track:
 class _Overlap:
     """Drops the start of a file that repeats the one before it; refuses one that contradicts it."""
 
-    def __init__(self, tail: Frame, earlier: Remarks, remarks: Remarks) -> None:
+    def __init__(self, tail: Run, earlier: Remarks, remarks: Remarks) -> None:
         self._tail, self._earlier, self._remarks = tail, earlier, remarks
-        self._known = set(zip(tail.time.tolist(), tail.tj.tolist(), strict=True))
+        self._known = set(zip(tail.time.tolist(), tail.lead.tolist(), strict=True))
         self._at_end = int(np.count_nonzero(tail.time == tail.time[-1]))
         self._dropped = self._confirmed = 0
 
-    def new_part(self, frame: Frame) -> Frame:
-        time, end = frame.time, self._tail.time[-1]
+    def new_part(self, run: Run) -> Run:
+        time, end = run.time, self._tail.time[-1]
         if not self._dropped and time[0] >= end:
-            return frame
+            return run
         before = int(np.argmax(time >= end)) if time.max() >= end else len(time)
         at_end = int(np.count_nonzero(time[before : before + self._at_end] == end))
         self._at_end -= at_end
-        old = frame[: before + at_end]
+        old = run[: before + at_end]
         comparable = old[old.time > self._tail.time[0]]
         if not self._known.issuperset(
-            zip(comparable.time.tolist(), comparable.tj.tolist(), strict=True)
+            zip(comparable.time.tolist(), comparable.lead.tolist(), strict=True)
         ):
             raise self._refusal()
         self._dropped += len(old)
         self._confirmed += len(comparable)
-        return frame[len(old) :]
+        return run[len(old) :]
 
     def close(self) -> None:
         if self._dropped and not self._confirmed:

@@ -1,4 +1,4 @@
-"""Finds a sheet's time columns and reads them."""
+"""Reads a time column, or a date and a time of day."""
 
 from collections.abc import Mapping
 
@@ -10,9 +10,9 @@ from tjwatch.desk.logfiles.formats.sheet import Cells, Kind, Sheet, texts
 from tjwatch.desk.logfiles.remarks import Remarks, listed, quoted
 from tjwatch.desk.logfiles.times.clock import Clock
 from tjwatch.desk.logfiles.times.dates import ORDER_NAMES, DateClues
-from tjwatch.desk.logfiles.times.finding import form_of, numeric_column, written_columns
 from tjwatch.desk.logfiles.times.numeric import NumericColumn
-from tjwatch.desk.logfiles.times.written import DAY, StampColumn
+from tjwatch.desk.logfiles.times.written import StampColumn, form_of
+from tjwatch_models.units import DAY, HOUR
 
 _LATEST = 7e9  # seconds; beyond the year 2190 a time is a fault
 
@@ -38,13 +38,31 @@ class TimeAxis:
         }
         first = self._parts[0]
         self.has_date = first.has_date
+        self.assumes_unit = isinstance(first, NumericColumn) and first.is_assumed
         self.period: float | None = None
         if isinstance(first, StampColumn) and not first.has_date:
-            self.period = 3600.0 if first.is_minutes else DAY
+            self.period = HOUR if first.is_minutes else DAY
         on_calendar = first.has_date and (isinstance(first, StampColumn) or first.is_day_number)
         self.is_local = on_calendar and not any(part.zoned for part in self._stamps)
         if len(indices) > 1 and not self._joins and (not first.has_date or self._parts[1].has_date):
             raise sheet.remarks.error(f"{listed(self.names)} are not a date and a time of day")
+
+    def first_seconds(self) -> NDArray[np.float64]:
+        """Of the sheet's head, to judge the column by. The order of its dates is only a guess."""
+        clues, orders = DateClues(), [part.order for part in self._stamps]
+        for part in self._stamps:
+            if part.has_open_order:
+                part.gather(self._sheet.head[part.index], clues)
+        self.use_order(clues.likeliest())
+        seconds = self.seconds(dict(enumerate(self._sheet.head)))
+        for part, order in zip(self._stamps, orders, strict=True):
+            part.order = order
+        known = ~np.isnan(seconds)
+        seconds = seconds.copy()
+        seconds[known] = (
+            np.unwrap(seconds[known], period=self.period) if self.period else seconds[known]
+        )
+        return seconds
 
     def gather_dates(self, clues: DateClues) -> None:
         """Read on until the order of day and month is known, which may take the whole file."""
@@ -89,12 +107,3 @@ class TimeAxis:
         if self.is_local:
             traits.append(f"in {self._zone}" if self._zone else "no zone, taken as UTC")
         return f"{' and '.join(map(quoted, self.names))} ({', '.join(traits)})"
-
-
-def find_time_axis(sheet: Sheet, dialect: Dialect) -> TimeAxis | None:
-    if dialect.time_column:
-        indices = [sheet.require(name) for name in dialect.time_column]
-        indices.sort(key=lambda index: form_of(sheet, index) == "clock")
-    else:
-        indices = written_columns(sheet) or numeric_column(sheet, dialect)
-    return TimeAxis(sheet, indices, dialect) if indices else None

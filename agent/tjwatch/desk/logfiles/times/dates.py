@@ -44,6 +44,9 @@ class DateClues:
     def settled(self) -> bool:
         return len(self._readings()) == 1
 
+    def likeliest(self) -> str | None:
+        return next(iter(self._readings()), None)
+
     def order(self, remarks: Remarks) -> str | None:
         """None if no date depends on the order. Refuses if the order is open and matters."""
         readings = self._readings()

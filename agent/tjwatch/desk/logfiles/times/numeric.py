@@ -10,7 +10,7 @@ from tjwatch.desk.logfiles.cells.names import DATE_WORDS, TIME_WORDS, words
 from tjwatch.desk.logfiles.cells.units import SECONDS_PER, known_unit
 from tjwatch.desk.logfiles.formats.sheet import Cells, Sheet
 from tjwatch.desk.logfiles.remarks import quoted
-from tjwatch.desk.logfiles.times.written import DAY
+from tjwatch_models.units import DAY
 
 EPOCH_YEARS = (6e8, 4.2e9)  # Unix seconds from 1989 to 2103
 
@@ -29,7 +29,7 @@ class NumericColumn:
         size = float(np.median(head)) if head.size else 0.0
         stated = forced_unit or (column.unit if column.unit in SECONDS_PER else None)
         found = stated or _epoch_unit(size) or self._day_number_unit(head, size)
-        if not found and (column.unit or re.search(r"[(\[]", column.name) or size > 1e10):
+        if not found and (column.unit or re.search(r"[(\[]", column.heading) or size > 1e10):
             raise sheet.remarks.error(
                 f"the unit of the time column {quoted(column.heading)} is unknown; give --time-unit"
             )
@@ -50,7 +50,7 @@ class NumericColumn:
                 f"times such as {size:.0f} in {quoted(column.name)} may be seconds or a clock "
                 "without its colons. Give --time-unit s or --time-format %H%M%S"
             )
-        self.unit = found or "s"
+        self.unit, self.is_assumed = found or "s", not found
         self.is_day_number = self.unit in _DAY_NUMBERS
         self.has_date = self.is_day_number or _epoch_unit(size * SECONDS_PER[self.unit]) == "s"
         if self.is_day_number:

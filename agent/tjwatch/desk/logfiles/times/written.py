@@ -7,12 +7,38 @@ from datetime import UTC, datetime
 import numpy as np
 from numpy.typing import NDArray
 
+from tjwatch.desk.logfiles.cells.names import TIME_WORDS, words
+from tjwatch.desk.logfiles.cells.numbers import is_number
 from tjwatch.desk.logfiles.cells.stamps import Group, Integers, groups, shape_of
+from tjwatch.desk.logfiles.cells.units import SECONDS_PER
 from tjwatch.desk.logfiles.dialect import Dialect
 from tjwatch.desk.logfiles.formats.sheet import Cells, Sheet, texts
 from tjwatch.desk.logfiles.times.dates import DateClues, days_in_order, days_since_1970
+from tjwatch_models.units import DAY
 
-DAY = 86400
+_MIDNIGHT = re.compile(r"[ T]0?0:00[0:.]*$")
+
+
+def form_of(sheet: Sheet, index: int) -> str | None:
+    """What a column of written times holds: "date", "clock" or "both"."""
+    cells, column = sheet.filled_head(index)[:100], sheet.columns[index]
+    if sum(map(is_number, cells)) * 2 > len(cells):
+        # 20250603 and 20250603185610 are dates only where the heading suggests so.
+        if not TIME_WORDS & set(words(column.name)) or column.unit in SECONDS_PER:
+            return None
+        cells = [cell if _is_compact_date(cell) else "" for cell in cells]
+    shapes = [shape for cell in cells if (shape := shape_of(cell))]
+    if len(shapes) * 2 <= len(cells):
+        return None
+    if sum(shape.has_date for shape in shapes) * 2 < len(shapes):
+        return "clock"
+    at_midnight = all(_MIDNIGHT.search(cell) for cell in cells)
+    return "both" if any(shape.has_clock for shape in shapes) and not at_midnight else "date"
+
+
+def _is_compact_date(cell: str) -> bool:
+    is_date = cell[:2] == "20" and "01" <= cell[4:6] <= "12" and "01" <= cell[6:8] <= "31"
+    return cell.isdigit() and len(cell) in (8, 14) and is_date
 
 
 class StampColumn:

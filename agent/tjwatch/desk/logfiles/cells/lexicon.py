@@ -1,0 +1,246 @@
+"""What the words of a heading mean, in the usual European languages.
+
+An entry is a whole word without case or accents. `*` stands for any letters, and `_` joins words.
+"""
+
+import re
+from enum import Flag, auto
+from functools import lru_cache
+from typing import NamedTuple
+
+from tjwatch.desk.logfiles.cells.names import DATE_WORDS, TIME_WORDS, words
+
+
+class Tag(Flag):
+    # What is measured.
+    TEMPERATURE = auto()
+    CURRENT = auto()
+    VOLTAGE = auto()
+    POWER = auto()
+    FREQUENCY = auto()
+    POWER_FACTOR = auto()
+    MODULATION = auto()
+    IRRADIANCE = auto()
+    SPEED = auto()
+    OTHER_QUANTITY = auto()
+    NOT_MEASURED = auto()  # a limit, a state or a count
+    # Where.
+    JUNCTION = auto()
+    POSITION = auto()  # a place in the bridge, such as T1 or u_hi
+    CHIP = auto()
+    POWER_STAGE = auto()
+    MODULE = auto()  # a power module, or a solar panel
+    NTC = auto()
+    CASE = auto()
+    HEAT_SINK = auto()
+    CONVERTER = auto()
+    CABINET = auto()
+    AMBIENT = auto()  # air or coolant
+    OTHER_PART = auto()
+    MACHINE = auto()  # what the converter serves, which may also name its side of the converter
+    SOLAR = auto()
+    WIND = auto()
+    AC = auto()
+    DC = auto()
+    SWITCHING = auto()
+    # Which statistic.
+    MEAN = auto()
+    MINIMUM = auto()
+    MAXIMUM = auto()
+    LOW = auto()  # the low-side switch, or on a test bench the minimum
+    HIGH = auto()
+    DEVIATION = auto()
+    SWING = auto()
+    RMS = auto()
+    # Time.
+    TIME = auto()
+    DATE = auto()
+    RUNNING_TIME = auto()
+    DURATION = auto()
+    HEATING_TIME = auto()
+    COOLING_TIME = auto()
+    CYCLE = auto()
+
+
+NONE = Tag(0)
+STATISTICS = Tag.MEAN | Tag.MINIMUM | Tag.MAXIMUM | Tag.DEVIATION | Tag.SWING
+
+# These are taken out of the heading first, because their words would mislead one by one.
+_PHRASES = {
+    Tag.OTHER_PART: "junction_box cold_junction ref*_junction cjc boite_de_jonction giunto_freddo "
+    "soudure_froide union_fria control_module com*_module power_supply switch_gear gate_driver "
+    "main_shaft",
+    Tag.SOLAR | Tag.MODULE: "pv_modul* solar*modul* solar_modul* modul*_pv modul*_fv "
+    "modul*_photovolt* modul*_fotovolt* back_of_module",
+    Tag.POWER_STAGE: "power_modul* power_stack power_stage power_unit power_block power_section "
+    "power_electronics leistungsmodul* leistungsteil* leistungsendstufe* vermogensmodul* "
+    "modul*_de_puissance etage_de_puissance modul*_di_potenza stadio_di_potenza modul*_mocy "
+    "modul*_de_potencia etapa_de_potencia",
+    Tag.POWER_FACTOR: "power_factor leistungsfaktor facteur_de_puissance fa*tor*_d*_poten* "
+    "cos_phi cosphi cos_φ cosφ cos_fi pf arbeidsfactor wspolczynnik_mocy",
+    Tag.MODULATION: "modulation_index modulation* modulazione modulacion modulacao mod_index "
+    "aussteuergrad",
+    Tag.HEATING_TIME: "t_on ton t_heat* theat on_time time_on on_duration heat*_time "
+    "heat*_duration pulse_width pulse_length pulse_duration pulse_time t_pulse t_ein *heizzeit "
+    "*heizdauer einschaltzeit einschaltdauer pulsdauer *_de_chauff* *_d*_riscaldamento "
+    "tiempo_de_calentamiento tempo_de_aquecimento opwarmtijd czas_grzania czas_nagrzewania",
+    Tag.COOLING_TIME: "t_off toff off_time time_off off_duration cool*_time cool*_duration t_aus "
+    "*kuhlzeit *kuehlzeit *kuhldauer ausschaltzeit ausschaltdauer pausenzeit afkoeltijd "
+    "temps_de_refroid* duree_de_refroid* tempo_di_raffreddamento tiempo_de_enfriamiento",
+    Tag.HEAT_SINK: "heat_sink *kuhlkorper* *kuehlkoerper* koellichaam* kylflans* cold_plate",
+    Tag.CASE: "base_plate",
+    Tag.DC: "c_c d_c corrente_continua courant_continu corriente_continua",
+    Tag.AC: "c_a a_c",
+    Tag.DEVIATION: "std_dev st_dev standard_dev* ecart_type dev*_standard desv*_estandar",
+    Tag.SWING: "peak_to_peak",
+    Tag.JUNCTION: "t_j t_vj t_v_j",
+    Tag.HEAT_SINK | Tag.TEMPERATURE: "tmp_snk",
+}
+_WORDS = {
+    Tag.TEMPERATURE: "temp tmp *temperat* *temp teplot* *lampotila* *homersek* "
+    "температур* θερμοκρασ* sicaklik theta θ ϑ 温度",
+    Tag.CURRENT: "current* *strom strom* amps ampere* courant* intensite corrente correnti "
+    "corriente* intensidad *stroom prad proud virta ток irms iac idc iout iph ieff ia ib ic iu "
+    "iv iw il",
+    Tag.VOLTAGE: "volt* *spannung* tension tensione tensao *spanning napiecie napeti jannite "
+    "*spanding напряжение vce vds vdc udc vac uac vbus uzk vge vgs vf",
+    Tag.POWER: "power *leistung* puissance potenza potencia *vermogen moc effekt vykon teho "
+    "мощность pac pdc watt watts kw",
+    Tag.FREQUENCY: "*freq* frecuencia *frekven* czestotliwosc hz khz fsw fout",
+    Tag.IRRADIANCE: "irrad* ghi poa global* *strahlung* rayonnement ensoleillement irraggiamento "
+    "radiacion radiation instraling insolation",
+    Tag.SPEED: "*speed* veloc* *geschwindigkeit vitesse *snelheid predkosc rpm drehzahl",
+    Tag.OTHER_QUANTITY: "loss* verlust* energ* yield ertrag torque drehmoment couple coppia "
+    "pressure *druck pression* presion humid* *feuchte* umidita humedad ripple rth zth "
+    "resistance widerstand flow durchfluss efficiency wirkungsgrad duty soc angle direction "
+    "gradient slope rate coefficient accumulated",
+    Tag.NOT_MEASURED: "limit* *grenz* setpoint set sp soll* consigne consigna target threshold "
+    "seuil soglia umbral rated nominal allowed margin derat* status state stato estado etat "
+    "zustand mode flag flags valid validity quality error err fehler* erreur errore fault alarm* "
+    "warning count counter number num anzahl nombre numero aantal antal liczba online "
+    "aktiv actifs attivi activos installed available connected index idx sample samples row "
+    "record id nr no n unnamed table serial version type code enable* cmd command",
+    Tag.JUNCTION: "tj* tvj* junc* tjunc* jct *sperrschicht* jonction giunzione union juncao "
+    "juntura junctie* *sperlaag* złacz* zlacz* prechod* sparrskikt* liitos* перехода 结温",
+    Tag.CHIP: "*igbt* tdiode* diod* fwd mosfet* fet sic gan tchip* chip* die switch puce "
+    "transistor* tranzystor* thyristor* semiconduct* halbleiter* кристалл*",
+    Tag.POWER_STAGE: "stack endstufe* ipm bridge halfbridge *brucke* pebb",
+    Tag.MODULE: "tmodul* modul* moduł* модул*",
+    Tag.NTC: "ntc tntc thermistor",
+    Tag.CASE: "tc tcase case baseplate gehause* gehaeuse* bodenplatte* boitier semelle carcasa "
+    "involucro behuizing obudow*",
+    Tag.HEAT_SINK: "tsink sink heatsink* th ths dissipat* disipador dissipador radiat?r* "
+    "radiateur chladic* радиатор*",
+    Tag.CONVERTER: "inv inverter* invertor* inversor* convert* conv *richter* wr onduleur* "
+    "variateur variador omvormer* falownik* menic* stridac* *riktare* drive vfd инвертор*",
+    Tag.CABINET: "cabinet cab tmpcab enclosure *schrank* armoire armadio quadro armario "
+    "internal interior innen* interne interna",
+    Tag.AMBIENT: "tamb amb ambi* ta air *luft* aria aire room raum* outside outdoor external "
+    "exterior exterieur* esterna aussen* buiten* umgebung* omgeving* otoczeni* zewn* utomhus* "
+    "tcool* cool* *kuhl* *kuehl* koel* refriger* refroid* raffredd* water *wasser* eau acqua "
+    "agua inlet weather",
+    Tag.OTHER_PART: "outlet *einlass* *auslass* oil ol oel olio huile aceite board pcb *platine* "
+    "carte scheda placa cpu mcu processor controller driver stator* winding* *wicklung* "
+    "enroulement* avvolgiment* devanado* bearing* *lager* palier* roulement* cuscinett* "
+    "rodamiento* cojinete* gear* getriebe* multiplica* moltiplicat* tower *turm* tour mat torre "
+    "toren* nacelle *gondel* navicella gondola hub nabe* blade pitch yaw brake *brems* "
+    "transform* trasform* trafo* choke inductor reactor drossel* filter capacitor* *kondensator* "
+    "condensat* busbar cable fan lufter* cell refcell dew indoor living kitchen bedroom boiler",
+    Tag.MACHINE: "motor* moteur engine gen generat* generador gerador rotor* batter* bateria akku*",
+    Tag.SOLAR: "pv solar* panel* pannell* panneau* string mppt",
+    Tag.WIND: "wind windspeed windgeschw* windsnelheid ws vent vento viento wiatr*",
+    Tag.AC: "ac ca iac vac uac pac phase* fase* faza ph iph iout output out ausgang* sortie "
+    "uscita salida grid netz* reseau rete line ia ib ic iu iv iw il wechsel?trom*",
+    Tag.DC: "dc cc idc vdc udc pdc bus vbus link dclink zwischenkreis* uzk gleich* tussenkring*",
+    Tag.SWITCHING: "switching sw fsw pwm carrier schaltfreq* taktfreq* pulsfreq* decoupage "
+    "commutation commutazione conmutacion schakel*",
+    Tag.MEAN: "avg ave average mean mittel* mw durchschnitt* moy moyen* media medio med prom "
+    "promedio gem gemiddeld* medel* sredni* prumer* tjm tvjm",
+    Tag.MINIMUM: "min mini minim* lowest valley",
+    Tag.MAXIMUM: "max maxi maxim* massim* maks* highest peak hochst* spitze* pico picco",
+    Tag.LOW: "low lo cold kalt start unten froid* fredd* fri?",
+    Tag.HIGH: "high hi hot heiss warm end ende oben chaud* cald? caliente",
+    Tag.DEVIATION: "std stdev stddev stdv sd sdv dev deviation sigma var variance *abw* desv* "
+    "deviazione odchyl*",
+    Tag.SWING: "swing delta dt range temperaturhub excursion escursione amplitude diff* rise pp",
+    Tag.RMS: "rms irms eff ieff effektiv* efficace eficaz",
+    Tag.TIME: " ".join(sorted(TIME_WORDS)),
+    Tag.DATE: " ".join(sorted(DATE_WORDS)),
+    Tag.RUNNING_TIME: "uptime runtime laufzeit operating betrieb*",
+    Tag.DURATION: "on off step interval period* duration dauer duree durata duracion zone",
+    Tag.CYCLE: "cycle* cyc *zykl* ciclo* cicli cyclus cykl* cykel lastwechsel*",
+}
+# A first letter that is the symbol of a quantity, as in I_out.
+_SYMBOLS = {
+    "t": Tag.TEMPERATURE,
+    "i": Tag.CURRENT,
+    "u": Tag.VOLTAGE,
+    "v": Tag.VOLTAGE,
+    "p": Tag.POWER,
+    "f": Tag.FREQUENCY,
+}
+_POSITION = re.compile(r"[tdqs] \d\d?|[abcuvw] (?:hi|lo|high|low|hs|ls|top|bot|upper|lower)\b.*")
+_DELTA = re.compile(r"(?<![A-Za-z])d_?(?=T)|[Δ∆]")
+_GLUED = re.compile(r"\b(d|delta)?(t|tv?j|tc|temp)(min|max|avg|mean|std)?\b")
+_NOT_THE_SUBJECT = Tag.TEMPERATURE | Tag.JUNCTION | Tag.CASE | Tag.TIME | STATISTICS
+_FILLERS = frozenset({"t", "of", "de", "di", "del", "della", "du", "la", "der", "value", "deg"})
+_HARMLESS = re.compile(
+    r"upper|lower|top|bot|bottom|left|right|side|leg|arm|sensor|meas\w*|est\w*|calc\w*|act\w*|filt\w*"
+)
+
+
+class Meaning(NamedTuple):
+    tags: Tag
+    subject: tuple[str, ...]
+    """Whose value it is: ("u", "1") for Tj_U1, Tcase_U1_max and Time U1 alike."""
+    unknown: tuple[str, ...]
+    """The words of three letters or more that are not in the lexicon."""
+
+
+def _compiled(entries: dict[Tag, str]) -> dict[Tag, re.Pattern[str]]:
+    wildcards = str.maketrans({"*": r"\w*", "?": r"\w", "_": " "})
+    return {
+        tag: re.compile(rf"\b(?:{'|'.join(text.split()).translate(wildcards)})\b")
+        for tag, text in entries.items()
+    }
+
+
+_PHRASE_PATTERNS, _WORD_PATTERNS = _compiled(_PHRASES), _compiled(_WORDS)
+
+
+@lru_cache(maxsize=4096)
+def meaning(name: str) -> Meaning:
+    text = _GLUED.sub(_unglued, " ".join(words(_DELTA.sub("delta ", name[:200]))))
+    tags = NONE
+    for tag, pattern in _PHRASE_PATTERNS.items():
+        text, found = pattern.subn("", text)
+        tags |= tag if found else NONE
+    tagged = [(word, _tags_of(word)) for word in text.split()]
+    for _, tag in tagged:
+        tags |= tag
+    if _POSITION.fullmatch(" ".join(words(name.rpartition("/")[2]))):
+        tags |= Tag.POSITION
+    elif tagged and not tags & Tag.JUNCTION and (len(tagged) > 1 or tags or name in ("T", "I")):
+        tags |= _SYMBOLS.get(tagged[0][0], NONE)
+    tagged = [(word, tag) for word, tag in tagged if word not in _FILLERS]
+    subject = tuple(word for word, tag in tagged if not tag & _NOT_THE_SUBJECT)
+    unknown = tuple(
+        word
+        for word, tag in tagged
+        if not tag and len(word) > 2 and word.isalpha() and not _HARMLESS.fullmatch(word)
+    )
+    return Meaning(tags, subject, unknown)
+
+
+def _unglued(match: re.Match[str]) -> str:
+    """dTj as "delta tj", and Tmax as "t max"."""
+    return " ".join(filter(None, (match[2], match[1] and "delta", match[3])))
+
+
+@lru_cache(maxsize=4096)
+def _tags_of(word: str) -> Tag:
+    tags = NONE
+    for tag, pattern in _WORD_PATTERNS.items():
+        if pattern.fullmatch(word):
+            tags |= tag
+    return tags

@@ -1,0 +1,192 @@
+"""Which signals are the switches' temperatures, and which others go with each of them."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from tjwatch.desk.logfiles.cells.lexicon import NONE, STATISTICS, Tag, meaning
+from tjwatch.desk.logfiles.cells.names import words
+from tjwatch.desk.logfiles.cells.units import TEMPERATURE_UNITS
+from tjwatch.desk.logfiles.roles.scoring import RULED_OUT, Role
+from tjwatch.desk.logfiles.roles.signals import Signal, names_of
+
+T = Tag.TEMPERATURE
+IN_A_SWITCH = Tag.JUNCTION | Tag.POSITION | Tag.CHIP
+_PLACES = IN_A_SWITCH | Tag.POWER_STAGE | Tag.MODULE | Tag.CONVERTER
+NOT_A_TEMPERATURE = {
+    Tag.NOT_MEASURED | Tag.DEVIATION | Tag.HEATING_TIME | Tag.COOLING_TIME: NONE,
+    Tag.OTHER_QUANTITY | Tag.FREQUENCY | Tag.POWER_FACTOR | Tag.MODULATION: NONE,
+    Tag.CURRENT | Tag.VOLTAGE | Tag.POWER | Tag.SPEED | Tag.IRRADIANCE: T,
+    Tag.CYCLE | Tag.TIME: T | Tag.JUNCTION,
+}
+NOT_A_READING = {**NOT_A_TEMPERATURE, Tag.SWING: NONE}
+# From these scores on, a heading names a chip, a place near one, or at least a temperature.
+NAMES_A_CHIP, NAMES_A_PLACE, NAMES_A_TEMPERATURE = 9, 5, 3
+_FEWEST_TO_JUDGE = 10
+_COLDEST_PEAK_C = 12
+
+
+@dataclass
+class Switch:
+    """What is read for one device. The first of `signals` gives the times of its samples."""
+
+    name: str
+    signals: dict[str, Signal]  # by what each is used as
+    kind: str = "tj"  # or "cycles" for a row per cycle, or "load"
+    constants: dict[str, float] = field(default_factory=dict)
+
+    @property
+    def lead(self) -> Signal:
+        return next(iter(self.signals.values()))
+
+
+def _as_temperature(signal: Signal) -> float:
+    values = signal.values
+    if Tag.JUNCTION in signal.tags or (signal.tags & IN_A_SWITCH and not signal.filled):
+        return 0  # A junction's sensor may be blank or faulty for a long time.
+    if not signal.is_numeric:
+        return RULED_OUT
+    if T in signal.tags:
+        return 0
+    # Only the values can show that this is a temperature, and not a state or a count.
+    is_counter = len(values) >= _FEWEST_TO_JUDGE and signal.counts_rows and values[0] <= 1
+    if is_counter or np.abs(values).max() < _COLDEST_PEAK_C:
+        return RULED_OUT
+    # "IGBT" is a temperature more surely than "IGBTs failed".
+    return -5 if Tag.CHIP in signal.tags and meaning(signal.name).unknown else 0
+
+
+JUNCTION = Role(
+    "junction temperature",
+    {
+        Tag.JUNCTION: 14,
+        Tag.CHIP | T: 10,
+        Tag.CHIP: NAMES_A_CHIP,
+        Tag.POSITION: NAMES_A_CHIP,
+        Tag.POWER_STAGE | T: 7,
+        Tag.MODULE | Tag.CONVERTER | T: 7,
+        Tag.MODULE | T: 6,
+        Tag.NTC: NAMES_A_PLACE,
+        Tag.CONVERTER | T: NAMES_A_PLACE,
+        T: NAMES_A_TEMPERATURE,
+        NONE: 1,
+    },
+    against={
+        **NOT_A_READING,
+        Tag.CASE | Tag.HEAT_SINK | Tag.AMBIENT: Tag.JUNCTION,
+        Tag.OTHER_PART: NONE,
+        Tag.CABINET: IN_A_SWITCH | Tag.POWER_STAGE | Tag.CONVERTER,
+        Tag.MACHINE | Tag.SOLAR | Tag.WIND: IN_A_SWITCH | Tag.POWER_STAGE | Tag.CONVERTER,
+    },
+    units=TEMPERATURE_UNITS,
+    by_values=_as_temperature,
+)
+CASE = Role(
+    "case temperature",
+    {Tag.CASE: 10},
+    against={**NOT_A_READING, Tag.JUNCTION | Tag.MINIMUM | Tag.MAXIMUM | Tag.MACHINE: NONE},
+    units=TEMPERATURE_UNITS,
+    # TC1 is a thermocouple.
+    by_values=lambda s: RULED_OUT if words(s.name)[0] == "tc" and _is_number(s.subject) else 0,
+)
+# The optional fields of a frame are read only under their own names.
+_CHANNELS = {
+    "ripple_k": Role("ripple", headings={"ripplek": 10, "ripple": 8}),
+    "frequency_hz": Role("frequency of the ripple", headings={"frequencyhz": 10}),
+    "vce_on": Role("on-state voltage", headings={"vceon": 10}),
+    "rth": Role("thermal resistance", headings={"rth": 10}),
+}
+
+
+def junction_sets(signals: Sequence[Signal]) -> list[list[Signal]]:
+    """For each switch, its temperature or the statistics of it. Refuses if the choice is open."""
+    if not any(signal.tags & (Tag.MINIMUM | Tag.MEAN | Tag.SWING) for signal in signals):
+        signals = [signal for signal in signals if not _is_rating(signal)]
+    found = JUNCTION.contenders(signals)
+    sets: dict[object, list[Signal]] = {}
+    for signal in found:
+        key: object = (_subject(signal), signal.tags & _PLACES)
+        if any(s.tags & STATISTICS == signal.tags & STATISTICS for s in sets.get(key, ())):
+            key = signal
+        sets.setdefault(key, []).append(signal)
+    firsts = [members[0] for members in sets.values()]
+    if len(firsts) > 1 and not _are_peers(firsts):
+        raise JUNCTION.tie(found, "--column NAME, once for each switch")
+    return list(sets.values())
+
+
+def _is_rating(signal: Signal) -> bool:
+    """A lone maximum that never changes is the limit, and no reading."""
+    is_long = Tag.MAXIMUM in signal.tags and len(signal.values) >= _FEWEST_TO_JUDGE
+    return is_long and signal.values.min() == signal.values.max() >= 100
+
+
+def _subject(signal: Signal) -> tuple[str, ...]:
+    """Without the words that only a test bench's other columns have made a statistic."""
+    made = signal.tags & STATISTICS & ~meaning(signal.name).tags
+    ends = Tag.LOW | Tag.HIGH
+    return tuple(word for word in signal.subject if not (made and meaning(word).tags & ends))
+
+
+def _are_peers(signals: list[Signal]) -> bool:
+    """Whether they are several switches, rather than rivals for one."""
+    worst = min(map(JUNCTION.heading_score, signals))
+    if worst >= NAMES_A_CHIP or all(Tag.MODULE in signal.tags for signal in signals):
+        return True
+    if all(s.label and not meaning(s.label).tags & (T | _PLACES) for s in signals):
+        return True  # mere names of devices
+    # Temp1 and Temp2 differ only in a small number, Temp_U and Temp_V in a letter.
+    stems = {
+        (s.tags & _PLACES, *(w for w in s.subject if len(w) > 1 and not _is_number((w,))))
+        for s in signals
+    }
+    return worst >= NAMES_A_TEMPERATURE and len(stems) == 1
+
+
+def _is_number(subject: tuple[str, ...]) -> bool:
+    return bool(subject) and subject[0].isdecimal() and len(subject[0]) <= 2
+
+
+def explain_choice(chosen: list[Signal], signals: Sequence[Signal]) -> None:
+    """Say how far the counted signals are from being named as junction temperatures."""
+    remarks, names = chosen[0].sheet.remarks, names_of(chosen)
+    score = max(map(JUNCTION.heading_score, chosen))
+    if score < NAMES_A_TEMPERATURE:
+        remarks.warn(
+            f"nothing says that {names} is a temperature; it is merely the only column that "
+            f"could be. Confirm it with --column {names_of(chosen, 1)}"
+        )
+    elif score < NAMES_A_PLACE and meaning(chosen[0].name).unknown and not chosen[0].label:
+        remarks.warn(
+            f"nothing says that {names} is measured in the converter; it is merely the only "
+            f"temperature that could be. Confirm it with --column {names_of(chosen, 1)}"
+        )
+    elif score < NAMES_A_CHIP:
+        remarks.note(
+            "no column is named as a junction temperature. A sensor beside the chip swings less "
+            "than the chip, so its damage is too low (--column chooses others)"
+        )
+    for signal in signals:
+        if Tag.JUNCTION in signal.tags and signal.unit and signal.unit not in TEMPERATURE_UNITS:
+            remarks.warn(
+                f"{names_of([signal])} was left out, because it seems to be in {signal.unit}. If "
+                "it is a temperature, give --column for it, and --unit"
+            )
+
+
+def add_companions(switches: list[Switch], others: list[Signal], case: list[Signal] | None) -> None:
+    """Give each switch its case temperature, and a lone switch the other fields of a frame."""
+    cases = {s.subject: s for s in (CASE.contenders(others) if case is None else case)}
+    for switch in switches:
+        own = cases.get(switch.lead.subject)
+        if own is None and len(cases) == 1:
+            ((subject, only),) = cases.items()
+            # Tcase_U is no other switch's.
+            own = only if len(switches) == 1 or len(" ".join(subject)) != 1 else None
+        if own and switch.kind == "tj":
+            switch.signals["tc"] = own
+    if len(switches) == 1 and switches[0].kind == "tj":
+        for key, role in _CHANNELS.items():
+            if found := role.contenders(others):
+                switches[0].signals[key] = found[0]

@@ -1,0 +1,91 @@
+"""Leaves out the zeros that a sleeping inverter logs in place of a temperature."""
+
+from collections.abc import Iterator
+
+import numpy as np
+from numpy.typing import NDArray
+
+from tjwatch.desk.logfiles.remarks import Remarks, quoted
+from tjwatch.desk.logfiles.series.run import Run, joined
+from tjwatch_models.arrays import Floats
+
+SIGNS_OF_LIFE = ("activity", "supply")
+_IDLE_SHARE = 0.02  # of the largest power or voltage, which allows for a sensor's offset
+_NEAR_K = 2.0
+_JUMP_K = 10.0
+_LONGEST_CROSSING = 2  # rows
+_MOST_HELD = 100_000
+
+
+class SleepFilter:
+    """Zeros are true where the converter is awake, or where the temperature runs through them.
+
+    `zero` is what a written 0 is in °C.
+    """
+
+    def __init__(self, column: str, zero: float) -> None:
+        self._column, self._zero = quoted(column), zero
+        self._before: Floats = np.full(2, np.nan)  # the last readings, less `zero`
+        self._largest = dict.fromkeys(SIGNS_OF_LIFE, 0.0)
+        self._held: Run | None = None
+
+    def push(self, run: Run, remarks: Remarks) -> Iterator[Run]:
+        """Zeros at the end wait for the reading that follows them."""
+        run = run if self._held is None else joined([self._held, run])
+        self._held, readings = None, run.values[run.sensor]
+        if readings[-1] == self._zero:
+            awake = np.flatnonzero(readings != self._zero)
+            end = int(awake[-1]) + 1 if awake.size else 0
+            if len(run) - end < _MOST_HELD:
+                self._held, run = joined([run[end:]]), run[:end]
+        if len(run):
+            yield from self._judged(run, remarks)
+
+    def finish(self, remarks: Remarks) -> Iterator[Run]:
+        if self._held is not None:
+            yield from self._judged(self._held, remarks)
+
+    def _judged(self, run: Run, remarks: Remarks) -> Iterator[Run]:
+        signs = {key: np.abs(run.values.pop(key)) for key in SIGNS_OF_LIFE if key in run.values}
+        for key, values in signs.items():
+            self._largest[key] = np.fmax.reduce(values, initial=self._largest[key])
+        readings = run.values[run.sensor]
+        is_zero = readings == self._zero
+        if is_zero.any():
+            idle = [~(values > _IDLE_SHARE * self._largest[key]) for key, values in signs.items()]
+            is_idle = np.logical_and.reduce(idle) if idle else np.zeros(len(run), bool)
+            is_false, jumps = self._unexplained(readings - self._zero, is_zero)
+            asleep = is_false & is_idle
+            if (jumps & ~asleep).any():
+                remarks.warn(
+                    f"{self._column} jumps to or from exactly 0, which was counted. If 0 stands "
+                    "for no reading, set sentinels = [0] under [[devices]]"
+                )
+            if asleep.any():
+                reason = f"asleep: {self._column} is 0, and so is the load"
+                remarks.omit("sample", reason, None, np.count_nonzero(asleep))
+                remarks.warn(
+                    f"{self._column} is exactly 0 while the load is 0 too, as a sleeping inverter "
+                    "logs it. Those rows were left out, so the cold of the night is not counted"
+                )
+                run = run[~asleep]
+        self._before = np.concatenate([self._before, readings[-2:] - self._zero])[-2:]
+        if len(run):
+            yield run
+
+    def _unexplained(
+        self, readings: Floats, is_zero: NDArray[np.bool_]
+    ) -> tuple[NDArray[np.bool_], NDArray[np.bool_]]:
+        """The zeros that their neighbours do not lead to, and those far from their neighbours."""
+        edges = np.flatnonzero(np.diff(is_zero, prepend=False, append=False))
+        starts, ends = edges[::2], edges[1::2]
+        padded = np.concatenate([self._before, readings, [np.nan] * 2])
+        before, after = padded[starts + 1], padded[ends + 2]
+        step = np.fmax(np.abs(before - padded[starts]), np.abs(after - padded[ends + 3]))
+        distance = np.fmax(np.abs(before), np.abs(after))
+        is_short = ends - starts <= _LONGEST_CROSSING
+        is_reached = is_short & ((before * after < 0) | (distance <= 2 * step))
+        is_false = ~(is_reached | ((distance <= _NEAR_K) & (distance > 0)))
+        rows = np.zeros((2, len(readings)), bool)
+        rows[:, is_zero] = np.repeat([is_false, is_false & (distance > _JUMP_K)], ends - starts, 1)
+        return rows[0], rows[1]
