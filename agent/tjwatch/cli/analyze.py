@@ -10,6 +10,7 @@ from itertools import chain
 from pathlib import Path
 from shutil import get_terminal_size
 from textwrap import fill
+from typing import Any
 
 from tjwatch.cli import add_json_flag
 from tjwatch.cli._durations import duration, interval
@@ -103,7 +104,7 @@ def run(args: argparse.Namespace) -> int:
     _check_outputs(args)
     flags = {key: getattr(args, flag) for key, flag in _DEVICE_FLAGS.items()}
     config = settings.overridden(load_config(args.config), args.module, args.model, flags)
-    chosen = vars(args) | {
+    chosen: dict[str, Any] = vars(args) | {
         "load": dict(args.load),
         "can_estimate": settings.can_estimate(config, args.module),
     }

@@ -6,7 +6,7 @@ from tjwatch.common.errors import InputError
 from tjwatch.common.records import Report
 from tjwatch.common.warnings import WARNINGS
 from tjwatch.desk.analyze.recording import Recording
-from tjwatch.desk.analyze.summary import ALWAYS_TOLD
+from tjwatch.desk.analyze.summary import is_told_apart
 from tjwatch.desk.logfiles.remarks import counted, listed
 
 _OUT_OF_ORDER = (
@@ -106,8 +106,7 @@ def _report_warnings(recording: Recording, reports: list[Report]) -> list[str]:
     return [
         f"{_named(devices, recording)} ({name}): {meaning} {remedy}"
         for name, (meaning, remedy) in WARNINGS.items()
-        if name != ALWAYS_TOLD
-        and (devices := [each["device"] for each in reports if name in each["warnings"]])
+        if (devices := [each["device"] for each in reports if is_told_apart(name, each)])
     ]
 
 

@@ -167,8 +167,9 @@ def _comparison(
         ["Model", "Failed at damage 1", "Damage", "Ratio", "Extrapolated", "Whole life"], rows
     )
     page.paragraph(
-        "The damage of the same cycles, computed from their histogram. The models describe different modules, so "
-        "their spread shows how much the choice matters; it is not a confidence interval."
+        "The damage of the same cycles, computed from their histogram. The models describe "
+        "different modules, so their spread shows how much the choice matters; it is not a "
+        "confidence interval."
     )
 
 

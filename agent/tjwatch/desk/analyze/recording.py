@@ -71,7 +71,7 @@ class Recording:
             raise InputError(f"{frame.device!r} cannot be counted: {refusal}") from None
 
     def finish(self, of_cycles: Collection[str] = ()) -> list[Report]:
-        """The devices in `of_cycles` were given as turning points, which say nothing of a sensor."""
+        """The devices in `of_cycles` came as turning points, which say nothing of a sensor."""
         self.monitor.finish()
         for name in self.details:
             self._add_cycles(name, self.tracker(name).residue())

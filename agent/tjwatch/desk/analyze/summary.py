@@ -9,8 +9,6 @@ from tjwatch.common.warnings import WARNINGS
 from tjwatch_models.units import HOUR
 
 HEADINGS = ("Device", "Life left", "Damage", "Life used", "Cycles", "Observed")
-ALWAYS_TOLD = "under_a_year"
-"""Nearly every log has this warning, so it stands below the table and not among the others."""
 _LEADING_FIELDS = ("device", "remaining_life_low_h", "remaining_life_high_h", "range_advice")
 
 
@@ -44,11 +42,19 @@ def row(report: Report, cap_h: float) -> list[str]:
 def assumptions(reports: Sequence[Report]) -> list[str]:
     lines = ["Life left runs from the 10 % to the 90 % point, if this log repeats without a pause."]
     if any(report["generic_module"] for report in reports):
-        lines.append("A generic module is assumed; describe yours under [modules].")
-    if any(ALWAYS_TOLD in report["warnings"] for report in reports):
-        meaning = WARNINGS[ALWAYS_TOLD].meaning
-        lines.append(f"{meaning} A log of a whole year would settle it ({ALWAYS_TOLD}).")
+        lines.append(
+            "The module's parameters are generic (assumed_parameters): describe yours under "
+            "[modules], and give --module."
+        )
+    if any("under_a_year" in report["warnings"] for report in reports):
+        lines.append("Not every season is in the log (under_a_year): a whole year's is surer.")
     return lines
+
+
+def is_told_apart(warning: str, report: Report) -> bool:
+    """Whether the report has this warning, and `assumptions` does not tell it."""
+    is_generic = warning == "assumed_parameters" and report["generic_module"]
+    return warning in report["warnings"] and warning != "under_a_year" and not is_generic
 
 
 def explanations(reports: Sequence[Report]) -> dict[str, dict[str, object]]:

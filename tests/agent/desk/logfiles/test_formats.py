@@ -138,7 +138,7 @@ def test_matlab_vectors_go_with_the_time_of_their_length(read, tmp_path, variabl
 def labview(x_columns, headings, rows, *, mark=".", steps=(0.5, 0.5), segments=1):
     of_file = f"LabVIEW Measurement\t\nSeparator\tTab\nDecimal_Separator\t{mark}\n"
     of_file += f"X_Columns\t{x_columns}\nTime_Pref\tRelative\n***End_of_Header***\t\n"
-    segment = f"\t\nChannels\t2\t\nY_Unit_Label\tDeg C\tDeg F\t\nX_Dimension\tTime\tTime\t\n"
+    segment = "\t\nChannels\t2\t\nY_Unit_Label\tDeg C\tDeg F\t\nX_Dimension\tTime\tTime\t\n"
     segment += f"X0\t0.0E+0\t0.0E+0\t\nDelta_X\t{steps[0]:f}\t{steps[1]:f}\t\n"
     segment += f"***End_of_Header***\t\t\n{headings}\tComment\n{rows}"
     return of_file + segment.replace(".", mark) * segments

@@ -145,7 +145,7 @@ def find_header(rows: list[Row], remarks: Remarks) -> Header:
 
 def _name_parts(names: list[str], cells: list[str]) -> set[int]:
     """The cells of a second row that complete the names above them, as U, V and W do."""
-    parts = set()
+    parts: set[int] = set()
     for name in dict.fromkeys(names):
         below = {i: cells[i] for i, each in enumerate(names) if each == name and cells[i]}
         if names.count(name) > 1 and not all(map(_is_unit, below.values())):
@@ -244,7 +244,7 @@ def _names_row(above: list[list[str]], value_columns: list[int]) -> int | None:
             (i for i in wide if not all(map(is_value, filter(None, above[i])))), default=None
         )
     nearby = [i for i in candidates if i >= candidates[-1] - 3]
-    return max(nearby, key=lambda i: (not _is_units(above[i]), min(_familiarity(above[i]), 2), i))
+    return max(nearby, key=lambda i: (not _is_units(above[i]), _is_familiar(above[i]), i))
 
 
 def _could_name(cells: list[str], value_columns: list[int]) -> bool:
@@ -268,6 +268,11 @@ def _familiarity(cells: list[str]) -> int:
         for cell in cells
         if cell and not is_number(cell)
     )
+
+
+def _is_familiar(cells: list[str]) -> bool:
+    """Not if they are only letters: the T of R, S and T is a phase."""
+    return _familiarity(cells) > 0 and max(map(len, cells)) > 1
 
 
 def _is_unit(cell: str) -> bool:

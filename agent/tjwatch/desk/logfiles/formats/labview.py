@@ -45,7 +45,9 @@ class LabviewSheet(DelimitedSheet):
 
     def __init__(self, content: Content, dialect: Dialect, remarks: Remarks) -> None:
         self._clocks: list[tuple[float, float]] = []  # first time and step, in seconds
+        self._stated_mark: str | None = None
         super().__init__(content, dialect, remarks)
+        self._decimal = dialect.decimal or self._stated_mark
         self._width = len(self.columns)
         for clock in self._clocks:
             name = f"time, every {clock[1]:g} s"
@@ -60,6 +62,7 @@ class LabviewSheet(DelimitedSheet):
         for line, (key, *cells) in split_rows(lines, delimiter, 1):
             settings[key] = [*filter(None, cells)]
             if key == _X:
+                self._stated_mark = next(iter(settings.get("Decimal_Separator", [])), None)
                 headings = [key, *cells]
                 columns = self._columns(headings, settings)
                 return delimiter, _Segments(columns, headings, line + 1, [], frozenset(), settings)

@@ -28,7 +28,7 @@ class MdfSheet(VectorSheet):
             # By name, asammdf would look at the suffix and map the whole file into memory.
             file = content.path.open("rb")
             weakref.finalize(self, file.close)
-            self._file = MDF(file)
+            self._file: Any = MDF(file)
             vectors = [v for group in range(len(self._file.groups)) for v in self._group(group)]
         if not vectors:
             raise remarks.error("this ASAM MDF file has no samples")

@@ -205,5 +205,6 @@ def _require_time(
             advice = ", or the heating time with --t-on" if switch.kind == "cycles" else ""
             raise sheet.remarks.error(
                 f"no time column was found among {names_of(beside, 30)}. Name it with "
-                f"--time-column, or give the time between rows with --dt, such as --dt 100ms{advice}"
+                f"--time-column, or give the time between rows with --dt, "
+                f"such as --dt 100ms{advice}"
             )

@@ -1,10 +1,12 @@
 """A temperature that comes as statistics: of an interval, or of one cycle on a test bench."""
 
+import re
 from collections.abc import Sequence
 
 import numpy as np
 
 from tjwatch.desk.logfiles.cells.lexicon import NONE, STATISTICS, Tag, meaning
+from tjwatch.desk.logfiles.cells.names import plain
 from tjwatch.desk.logfiles.cells.units import SECONDS_PER, TEMPERATURE_UNITS
 from tjwatch.desk.logfiles.roles.scoring import Role
 from tjwatch.desk.logfiles.roles.signals import Signal, names_of
@@ -40,7 +42,7 @@ def switch_of(
     lead, remarks = next(iter(found.values())), members[0].sheet.remarks
     bench = {key: s for key, role in _CYCLE_ROLES.items() if (s := _own(role, lead, others, True))}
     swing = _own(SWING, lead, others, is_alone)
-    numbered = "cycle" in bench and bench["cycle"].counts_rows
+    numbered = "cycle" in bench and _numbers_the_rows(bench["cycle"])
     if "tj" in found and not (numbered and (swing or len(found) > 2)):
         return Switch(found["tj"].name, {"tj": found["tj"]})
     levels = {key: signal for key, signal in found.items() if key != "tj"}
@@ -76,6 +78,12 @@ def switch_of(
         bench.pop("t_on", None)
     name = _common_name(list(signals.values()))
     return Switch(name, signals | bench, "cycles", {"t_on": t_on} if t_on else {})
+
+
+def _numbers_the_rows(cycles: Signal) -> bool:
+    """The lives in a table of test results may happen to rise too."""
+    is_life = plain(cycles.name) == "nf" or re.search("fail|life|ausfall", plain(cycles.name))
+    return not is_life and (cycles.counts_rows or len(cycles.values) == 1)
 
 
 def _own(role: Role, lead: Signal, others: Sequence[Signal], may_share: bool) -> Signal | None:

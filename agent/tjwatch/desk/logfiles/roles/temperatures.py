@@ -145,7 +145,7 @@ def _are_peers(signals: list[Signal]) -> bool:
 
 
 def _is_number(subject: tuple[str, ...]) -> bool:
-    return bool(subject) and subject[0].isdecimal() and len(subject[0]) <= 2
+    return bool(subject) and subject[0].isdecimal() and int(subject[0]) < 25
 
 
 def explain_choice(chosen: list[Signal], signals: Sequence[Signal]) -> None:

@@ -194,9 +194,10 @@ def _soundness(candidate: _Candidate, rivals: list[_Candidate], rows: np.ndarray
     steps = np.diff(seconds)
     if steps.size and not steps.any():
         return points + _CONSTANT
-    if (steps < 0).any() and (steps > 0).any() or (np.abs(steps) > YEAR).any():
+    if ((steps < 0).any() and (steps > 0).any()) or (np.abs(steps) > YEAR).any():
         points += _BROKEN
-    if distinct(candidate) < 0.95 * max(map(distinct, rivals)):
+    finest = max(distinct(each) for each in rivals)
+    if distinct(candidate) < 0.95 * finest:
         points += _COARSER
     if not candidate.is_written and candidate.span:
         # Against a written clock that runs steadily, its unit or its meaning shows as wrong.

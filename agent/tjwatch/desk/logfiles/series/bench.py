@@ -53,7 +53,7 @@ class CycleRows:
             yield Run(self._last.device, "cycles", np.array([self._end]), {"tj": low})
 
     def _repeats(self, run: Run, remarks: Remarks) -> Floats:
-        """A bench may log only every hundredth cycle. A row then stands for those since the last."""
+        """A bench may log only every hundredth cycle. A row stands for those since the last."""
         numbers = run.values.get("cycle")
         if numbers is None:
             return np.ones(len(run))
