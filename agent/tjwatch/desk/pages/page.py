@@ -27,7 +27,8 @@ class Page:
         self._parts.append(f"<h3>{escape(text)}</h3>")
 
     def headline(self, result: str, remark: str) -> None:
-        self._parts.append(f'<p class="headline"><b>{escape(result)}</b>{escape(remark)}</p>')
+        lead = f"<strong>{escape(result)}</strong>"
+        self._parts.append(f'<p class="headline">{lead}{escape(remark)}</p>')
 
     def paragraph(self, text: str) -> None:
         self._parts.append(f"<p>{escape(text)}</p>")

@@ -190,7 +190,7 @@ def _soundness(candidate: _Candidate, rivals: list[_Candidate], rows: np.ndarray
     if len(rivals) == 1:
         return 0.0
     seconds = candidate.seconds[rows & np.isfinite(candidate.seconds)]
-    points = _UNREADABLE * (1 - len(seconds) / max(np.count_nonzero(rows), 1))
+    points = _UNREADABLE * (1 - len(seconds) / (int(rows.sum()) or 1))
     steps = np.diff(seconds)
     if steps.size and not steps.any():
         return points + _CONSTANT
