@@ -64,6 +64,7 @@ def test_a_missing_scale_gives_the_generic_life_whatever_the_exponent():
         ({"rated_voltage": 1200}, "did you mean rated_voltage_v"),
         ({"nominal_current_a": 1, "load_current_a": 500}, "from the ratings"),
         ({"nominal_current_a": 300, "rated_current_a": 150}, "load_current_a"),
+        ({"switch_fle": "a.xml"}, "did you mean switch_file"),
         ({"model_error": -1}, "model_error: must be from 0 to 3"),
         ({"fleet": {"life_factor": 0.4}}, "m.fleet: model_error: required"),
     ],

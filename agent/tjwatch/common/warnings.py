@@ -27,6 +27,11 @@ WARNINGS = {
         "Give case_to_sink_k_per_w in the module's section, or report a temperature nearer to "
         "the chips.",
     ),
+    "low_v_dc": Explanation(
+        "The DC-link voltage is too low for the AC voltage, so the switching loss and Tj are "
+        "too low.",
+        "Check the units of v_dc and v_ac. Behind a boost stage, set v_dc in [[converters]].",
+    ),
     "noisy": Explanation(
         "The sensor's noise is large enough to matter to the damage.",
         "Filter or average in the firmware, or shield the sensor's leads.",

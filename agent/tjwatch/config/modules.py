@@ -7,17 +7,19 @@ from tjwatch.common.errors import InputError
 from tjwatch.common.fields import DRIFT_LIMITS
 from tjwatch.common.names import matches
 from tjwatch.config.alerts import AlertRule
-from tjwatch.config.datasheets import require_datasheets, take_datasheet
+from tjwatch.config.datasheets import KEYS, require_datasheets, take_datasheet
 from tjwatch.config.devices import GENERIC_MODULE
 from tjwatch.config.root import Config
-from tjwatch_models.lifetime import LifetimeModel, thermal_cycling_model
-from tjwatch_models.lifetime.assumptions import assume
+from tjwatch_models.lifetime import MODELS, LifetimeModel, thermal_cycling_model
+from tjwatch_models.lifetime.assumptions import Ratings, assume
 from tjwatch_models.lifetime.parameters import ModelError, Shape, Table, within
+from tjwatch_models.spelling import suggestion
 
 if TYPE_CHECKING:
     from tjwatch_models.thermal.datasheet import Datasheet
 
 _DEFAULT_MODEL = "cips08-lutz"
+_OWN_KEYS = ("model", "thermal_cycling", "fleet")
 
 
 class FleetCorrection(Table):
@@ -76,7 +78,9 @@ def _build(name: str, section: dict[str, Any], drift_rules: tuple[AlertRule, ...
     try:
         _read_rated_current(section)
         datasheet = take_datasheet(section)
-        model, assumptions = assume(str(section.pop("model", _DEFAULT_MODEL)), section)
+        model_name = str(section.pop("model", _DEFAULT_MODEL))
+        _refuse_unknown_keys(model_name, section)
+        model, assumptions = assume(model_name, section)
         place = f"modules.{name}.thermal_cycling"
         case_model = thermal_cycling_model(**_keys(case))
         place = f"modules.{name}.fleet"
@@ -86,6 +90,14 @@ def _build(name: str, section: dict[str, Any], drift_rules: tuple[AlertRule, ...
     return ModuleType(
         name, model, case_model, tuple(assumptions), correction, drift_rules, datasheet
     )
+
+
+def _refuse_unknown_keys(model: str, section: dict[str, Any]) -> None:
+    """Here, because the key that was meant need not be one of the model's."""
+    if model in MODELS:
+        known = [*MODELS[model].model_fields, *Ratings.model_fields, *KEYS, *_OWN_KEYS]
+        if unknown := [key for key in section if key not in known]:
+            raise ValueError(f"{unknown[0]}: unknown to {model}; {suggestion(unknown[0], known)}")
 
 
 def _read_rated_current(section: dict[str, Any]) -> None:

@@ -6,7 +6,6 @@ from typing import Annotated, Any, ClassVar
 from tjwatch_models.lifetime import MODELS, lifetime_model
 from tjwatch_models.lifetime.model import LifetimeModel
 from tjwatch_models.lifetime.parameters import ParameterError, Table, within
-from tjwatch_models.spelling import suggestion
 
 # The current in one bond foot when a module carries its data sheet's current. Lutz's modules have
 # about 8 A, and the CIPS08 tests span 3 to 23 A.
@@ -47,13 +46,6 @@ def assume(name: str, given: Mapping[str, Any]) -> tuple[LifetimeModel, list[str
     try:
         model = lifetime_model(name, **parameters)
     except ParameterError as error:
-        if (
-            error.problem.startswith("unknown to")
-            and error.parameter not in MODELS[name].model_fields
-        ):
-            keys = [*MODELS[name].model_fields, *Ratings.model_fields]
-            problem = f"unknown to {name}; {suggestion(error.parameter, keys)}"
-            raise ParameterError(error.parameter, problem) from None
         if error.parameter != "bond_current_a" or error.parameter in given:
             raise
         raise ParameterError(error.parameter, f"{error.problem}, from the ratings") from None

@@ -158,6 +158,7 @@ def test_a_state_of_format_1_gets_a_range_and_goes_on_to_learn_its_seasons(tmp_p
     shutil.copy(folder / "state.db", tmp_path)
     bench = Bench(tmp_path, now=contents["now"], **contents["sections"])
     for report in bench.monitor.reports(bench.now):
-        assert 0 < report["remaining_life_low_h"] <= report["remaining_life_high_h"]
+        low_h, high_h = range_of(report)
+        assert (0 < low_h <= high_h) != report["limited_by"].endswith("_drift")
         assert "under_a_year" in report["warnings"]
     assert "under_a_year" not in send_days(bench, 1, 380, summers)["warnings"]
