@@ -26,6 +26,7 @@ from tjwatch.config import Config, InfluxConfig
 from tjwatch.monitor import Monitor
 from tjwatch.outputs.influxdb.output import InfluxOutput
 from tjwatch.outputs.influxdb.points import line
+from tjwatch.outputs.output import Present
 from tjwatch.store import Entry
 from tjwatch.store.outbox import REPORT
 
@@ -44,16 +45,21 @@ def real_reports(rounds: int) -> list[Report]:
             swing = random.uniform(5, 30) * np.sin(seconds / 9 + switch)
             tj = np.round(70 + swing + random.normal(0, 0.2, len(seconds)), 1)
             arrival = seconds[-1] + random.uniform(0, 0.1)
-            monitor.take(Frame(f"plant-1/inverter-1/switch-{switch}", tj, seconds), arrival)
+            monitor.take(Frame(f"plant-1/inv-1/switch-{switch}", tj, seconds), arrival)
         reports += monitor.reports(arrival + random.uniform(0, 1))
     return reports
 
 
 def write(server: InfluxDB, reports: Sequence[Report]) -> None:
-    output = InfluxOutput(InfluxConfig(url=server.url, timeout="5m"), "gateway-1")
+    output = InfluxOutput(
+        InfluxConfig(url=server.url, timeout="5m"), Present("gateway-1", list, list)
+    )
     for start in range(0, len(reports), output.largest_batch):
         output.post(
-            [Entry(0, REPORT, each) for each in reports[start : start + output.largest_batch]]
+            [
+                Entry(0, REPORT, each, each["received_time"])
+                for each in reports[start : start + output.largest_batch]
+            ]
         )
 
 
@@ -76,7 +82,7 @@ def measure_fleet(folder: Path, reports: Sequence[Report], switches: int, rounds
             one_round = reports[-number * _SWITCHES :][:_SWITCHES]
             fleet = [
                 one_round[n % _SWITCHES]
-                | {"device": f"plant-{n // 1200}/inverter-{n // _SWITCHES}/switch-{n % _SWITCHES}"}
+                | {"device": f"plant-{n // 1200}/inv-{n // _SWITCHES}/switch-{n % _SWITCHES}"}
                 for n in range(switches)
             ]
             started, cpu = time.perf_counter(), cpu_s(server.pid)

@@ -2,14 +2,28 @@
 
 import pytest
 
+from tests.agent.outputs.carrier import store  # noqa: F401 (a fixture)
 from tests.system.harness import agent, mqtt  # noqa: F401 (fixtures)
 from tests.system.servers import Alertmanager, Certificates, InfluxDB, Mosquitto, Scripted, find
 from tjwatch_sim.broker import embedded_broker
 
 
+def pytest_generate_tests(metafunc):
+    """The broker tests run on two versions: 2.0.11 overshoots its window, which hides stalls."""
+    if ".test_broker_" in metafunc.module.__name__ and "mosquitto" in metafunc.fixturenames:
+        metafunc.parametrize("mosquitto", ["installed", "other"], indirect=True)
+
+
 @pytest.fixture
-def mosquitto(tmp_path):
-    with Mosquitto(tmp_path / "mosquitto") as server:
+def mosquitto(tmp_path, request):
+    other = getattr(request, "param", None) == "other"
+    with Mosquitto(tmp_path / "mosquitto", other=other) as server:
+        yield server
+
+
+@pytest.fixture
+def other_mosquitto(tmp_path):
+    with Mosquitto(tmp_path / "other-mosquitto", other=True) as server:
         yield server
 
 

@@ -80,12 +80,18 @@ def test_retained_input_is_not_counted_again(protocol, agent, mosquitto):
 
 
 @pytest.mark.parametrize(
-    ("server", "protocol"), [("embedded", "5"), ("embedded", "3.1.1"), ("mosquitto", "3.1.1")]
+    ("server", "protocol"),
+    [
+        ("embedded", "5"),
+        ("embedded", "3.1.1"),
+        ("mosquitto", "3.1.1"),
+        ("other_mosquitto", "3.1.1"),
+    ],
 )
 def test_a_small_window_is_committed_as_it_fills(server, protocol, agent, request):
     """With no regular commit due, only early ones can let the messages through."""
     broker = request.getfixturevalue(server)
-    if server == "mosquitto":
+    if server != "embedded":
         broker.restart(extra=["max_inflight_messages 20"])
     port = broker.port if protocol == "5" else broker.port_v311
     agent.start(

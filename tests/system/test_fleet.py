@@ -36,6 +36,7 @@ class Fleet:
             "damage": 0.5,
             "remaining_life_h": 2e5,
             "remaining_life_b10_h": 1e5,
+            "remaining_life_b90_h": 3e5,
             "failure_probability_12m": 0.0,
             "learning": False,
             "replacements": 0,
@@ -91,7 +92,7 @@ def test_soonest_first_with_spares_by_module_and_quiet_gateways(fleet):
 
     table = " ".join(fleet.run("--limit", "2").split())
     assert "(2 of 3 switches)" in table
-    assert "a/1/y north 50.0 % 23 years? 3.3 days? 75.0 %?" in table
+    assert "a/1/y north 3.3 days to 34 years? b 50.0 % 75.0 %?" in table
     assert "next 12 months: 1.12" in table
     assert "2 gateways, 1 quiet" in table
     assert "south quiet 1 400 days ago north webhook: it is down 2" in table

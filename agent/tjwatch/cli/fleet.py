@@ -3,28 +3,28 @@
 import argparse
 import sys
 import time
-from collections.abc import Callable
+from collections import Counter
 from typing import Any
-
-from pydantic import TypeAdapter, ValidationError
 
 from tjwatch.cli._durations import duration
 from tjwatch.cli._tables import print_json, print_table
-from tjwatch.common.errors import InputError
-from tjwatch.common.formatting import percent, span
+from tjwatch.common.formatting import percent, printable, span
+from tjwatch.common.life import range_text
 from tjwatch.common.records import Report
-from tjwatch.config import InfluxConfig, load_config
-from tjwatch.config.values import DeviceFilter
+from tjwatch.common.warnings import WARNINGS
+from tjwatch.config import load_config
 from tjwatch.desk.fleet.export import COLUMNS, write_csv
-from tjwatch.desk.fleet.reader import FleetReader
-from tjwatch.desk.fleet.survey import Survey, survey
-from tjwatch.outputs.influxdb.query import Database
-from tjwatch.outputs.output import Undelivered
+from tjwatch.desk.fleet.reader import open_fleet
+from tjwatch.desk.fleet.survey import Survey, life_of, survey
 
+_CSV_FIELDS = [column for column in COLUMNS if column not in ("device", "age_s")]
 _TABLE_ROWS = 50
+_ADVICE_SHOWN = 3
 _TABLE_FIELDS = (
     *("module", "generic_module", "mechanism", "damage_case", "learning"),
-    *("remaining_life_h", "remaining_life_b10_h", "failure_probability_12m"),
+    *("remaining_life_low_h", "remaining_life_high_h", "range_advice", "warnings"),
+    *("remaining_life_h", "remaining_life_b10_h", "remaining_life_b90_h"),
+    "failure_probability_12m",
 )
 
 
@@ -75,24 +75,12 @@ def run(args: argparse.Namespace) -> int:
 
 
 def _survey(args: argparse.Namespace) -> Survey:
-    influxdb = load_config(args.config).influxdb
-    try:
-        TypeAdapter(DeviceFilter).validate_python(args.match)
-        if args.influx_url:
-            url = InfluxConfig(url=args.influx_url).url
-            influxdb = (influxdb or InfluxConfig()).model_copy(update={"url": url})
-    except ValidationError as error:
-        raise InputError(error.errors()[0]["msg"].removeprefix("Value error, ")) from None
-    if influxdb is None:
-        raise InputError("fleet asks InfluxDB: configure [influxdb], or give --influx-url")
-    database = Database(influxdb.model_copy(update={"timeout": max(args.timeout, 1e-3)}))
-    now = time.time()
-    reader = FleetReader(database, now, args.since)
-    fields = None if args.json else COLUMNS[1:-1] if args.csv else _TABLE_FIELDS
-    try:
-        health, devices = reader.health(), reader.devices(args.match, fields)
-    except Undelivered as failure:
-        raise InputError(f"cannot ask InfluxDB: {failure}") from None
+    fields = None if args.json else _CSV_FIELDS if args.csv else _TABLE_FIELDS
+    config, now = load_config(args.config), time.time()
+    with open_fleet(config, now, args.influx_url, args.since, args.timeout) as reader:
+        devices, health = reader.devices(args.match, fields), reader.health()
+    if reader.caveat:
+        print(reader.caveat, file=sys.stderr)
     if args.match != "#":
         agents = {report.get("agent") for report in devices}
         health = {agent: report for agent, report in health.items() if agent in agents}
@@ -105,36 +93,52 @@ def _print_switches(found: Survey, match: str) -> None:
         return
     some = f"{len(reports):,} of " if len(reports) < found["switches"] else ""
     print(f"Soonest to fail ({some}{_counted(found['switches'], 'switch', 'es')})\n")
-    headings = ["Life used", "Life left", "B10 life", "In 12 months", "Data age"]
+    headings = ["Life left", "Life used", "In 12 months", "Data age", "Warnings"]
     print_table(["Device", "Gateway"], headings, map(_row, reports))
+    print("\nLife left holds the true life in 8 cases of 10.")
     if any(each.get("learning") for each in reports):
         print("? Still learning: too little has been seen to rely on the forecast.")
+    if any("remaining_life_low_h" not in each for each in reports):
+        print("b From an older agent: B10 to B90 life, which is too narrow a range.")
     if any(map(_by_case, reports)):
         print("c The base-plate solder wears out first; life used is the solder's.")
     if any(each.get("generic_module") for each in reports):
-        print("* Priced as a generic module.")
+        print("* Counted as a generic module.")
+    _print_advice(reports)
+
+
+def _print_advice(reports: list[Report]) -> None:
+    warned = Counter(name for each in reports for name in each.get("warnings", ()))
+    if known := [name for name, _ in warned.most_common() if name in WARNINGS]:
+        print("\nWarnings")
+        for name in known:
+            print(f"  {name}: {WARNINGS[name].meaning} {WARNINGS[name].remedy}")
+    devices: dict[str, list[str]] = {}
+    for report in reports:
+        if advice := report.get("range_advice"):
+            devices.setdefault(advice, []).append(report["device"])
+    if devices:
+        print("\nWhat would narrow the range most")
+        for advice, (first, *others) in list(devices.items())[:_ADVICE_SHOWN]:
+            print(printable(f"  {first}{f' and {len(others)} more' * bool(others)}: {advice}"))
 
 
 def _by_case(report: Report) -> bool:
-    return report.get("mechanism") == "thermal_cycling"
+    return report.get("mechanism") == "thermal_cycling" and "damage_case" in report
 
 
 def _row(report: Report) -> list[str]:
-    def cell(field: str, show: Callable[[float], str], mark: str) -> str:
-        return show(report[field]) + mark if field in report else "-"
-
-    def hours(value: float) -> str:
-        return span(value * 3600)
-
     doubt = "?" if report.get("learning") else ""
+    older = "" if "remaining_life_low_h" in report else " b"
+    life, chance = life_of(report), report.get("failure_probability_12m")
     return [
         report["device"] + (" *" if report.get("generic_module") else ""),
         report.get("agent", "-"),
-        cell("damage_case", percent, " c") if _by_case(report) else cell("damage", percent, ""),
-        cell("remaining_life_h", hours, doubt),
-        cell("remaining_life_b10_h", hours, doubt),
-        cell("failure_probability_12m", _chance, doubt),
+        "-" if life is None else range_text(life) + doubt + older,
+        percent(report["damage_case"]) + " c" if _by_case(report) else percent(report["damage"]),
+        "-" if chance is None else _chance(chance) + doubt,
         span(report["age_s"]),
+        ", ".join(report.get("warnings", ())),
     ]
 
 

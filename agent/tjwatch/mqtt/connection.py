@@ -31,6 +31,7 @@ _BYTES_A_READ = 2**16  # more than a TLS record, so none is left half read where
 _ACKS_A_TURN = 500  # so that an alert is not queued behind them all
 _MOST_UNANSWERED_PINGS = 2
 _BRIEF_SESSION_S = 60
+_PINGRESP, _PING = b"\xd0\x00", -1  # A ping has no packet id of its own.
 _QUICKACK = getattr(socket, "TCP_QUICKACK", None)
 
 
@@ -103,6 +104,11 @@ class Connection:
                 raise self._ended.result()
         del self._answers[packet_id or 0]
         return answer.result()
+
+    async def round_trip(self) -> None:
+        """Wait for the answer to a ping. It follows all that was on its way, however slowly."""
+        self.client.ping()
+        await self.answer(_PING)
 
     def expect(self, packet_ids: Iterable[int]) -> None:
         """Keep the answers to these packets until `answer` asks for them."""
@@ -233,6 +239,8 @@ class Connection:
                     self.on_message(packet)
                     if packet_id := packet.packet_id:
                         self.outstanding.append(packet_id)
+            elif packet == _PINGRESP:
+                self._answered(_PING, None)
             elif (reason := disconnect_reason(packet)) is not None:
                 raise reasons.ending(reason, self._client_id)
             else:

@@ -15,7 +15,7 @@ from tjwatch.mqtt.connection import Connection
 from tjwatch.mqtt.reasons import Refused
 from tjwatch.mqtt.topics import health_topic
 
-FILTERS_A_REQUEST = 8  # AWS IoT Core and Azure Event Grid end a connection that asks for more
+FILTERS_A_REQUEST = 8  # AWS IoT Core ends a connection that asks for more
 
 
 class Will:
@@ -23,20 +23,28 @@ class Will:
 
     def __init__(self, config: Config) -> None:
         self._agent = config.agent.name
-        self._qos, self._retain = 1, config.mqtt.retain
+        self._qos, self._retain, self._is_left = 1, config.mqtt.retain, True
 
     def leave_with(self, connection: Connection) -> None:
         payload = orjson.dumps({"status": "down", "agent": self._agent})
-        connection.client.will_set(health_topic(self._agent), payload, self._qos, self._retain)
+        if self._is_left:
+            connection.client.will_set(health_topic(self._agent), payload, self._qos, self._retain)
 
     def give_way(self, error: Exception) -> bool:
         """Ask for less if the will was the cause. True if another attempt is then worthwhile."""
-        before, reason = (self._qos, self._retain), getattr(error, "reason", None)
+        before, reason = (self._qos, self._retain, self._is_left), getattr(error, "reason", None)
         if reason == reasons.NO_RETAIN:
             self._retain = False
         elif reason == reasons.NO_QOS:
             self._qos = 0
-        return (self._qos, self._retain) != before
+        elif reason == reasons.NOT_IMPLEMENTED:  # how Azure Event Grid has refused any will
+            self._is_left = False
+        return (self._qos, self._retain, self._is_left) != before
+
+    def shortfalls(self) -> list[str]:
+        """What giving way costs, beyond what the broker's grants tell."""
+        no_will = "the broker takes no will, so the health does not turn to down after a crash"
+        return [] if self._is_left else [no_will]
 
 
 @asynccontextmanager

@@ -9,7 +9,7 @@ from paho.mqtt.reasoncodes import ReasonCode
 from tjwatch.config import MqttConfig
 
 # Reason codes of MQTT 5.0, section 2.4. paho gives those of 3.1.1 the same numbers.
-TAKEN_OVER, NO_RETAIN, NO_QOS = 0x8E, 0x9A, 0x9B
+NOT_IMPLEMENTED, TAKEN_OVER, NO_RETAIN, NO_QOS = 0x83, 0x8E, 0x9A, 0x9B
 _PASSING = (0x80, 0x88, 0x89, 0x9F)  # unspecified, unavailable, busy, and connecting too often
 _HINTS = {
     0x84: 'try mqtt.protocol = "3.1.1"',

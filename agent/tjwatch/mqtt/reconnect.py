@@ -87,6 +87,7 @@ class Reconnector:
             await connection.open()
             await unsubscribe(connection, self._subscriber.stale_subscriptions())
             limits = await subscribe_agent(connection, config, self._subscriber.subscriptions())
+            limits += self._will.shortfalls()
             for limit in limits:
                 if limit not in self.limits:
                     log.warning("%s", limit)

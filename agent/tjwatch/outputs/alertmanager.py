@@ -18,6 +18,7 @@ from tjwatch.store import Entry
 from tjwatch.store.outbox import ALERT
 
 _CLOCK_TOLERANCE_S = 5.0
+_REPEAT_CLEARS_S = 300.0  # as its API asks, so that a restart loses no "resolved"
 _ANNOTATIONS = ("field", "value", "threshold", "acknowledged_by", "part")
 _BLAMES_ALERTS = re.compile(r"invalid (label|annotation)|start time|at least one label")
 
@@ -33,10 +34,19 @@ class AlertmanagerOutput(HttpOutput):
         self._active = present.alerts
         self._api = self.server.path("/").removesuffix("api/v2/alerts/") + "api/v2"
         self._clock_ahead_s = 0.0
+        self._cleared: dict[Hashable, tuple[float, Alert]] = {}
+        """Recent clears, each with the monotonic time until which it is repeated."""
 
     async def refresh(self) -> None:
         """Alertmanager resolves an alert that it stops hearing of, and forgets all on a restart."""
-        alerts = list(filter(_is_told, self._active()))
+        alerts, now = list(filter(_is_told, self._active())), time.monotonic()
+        firing = set(map(_identity, alerts))
+        self._cleared = {
+            key: each
+            for key, each in list(self._cleared.items())
+            if each[0] > now and key not in firing
+        }
+        alerts += [alert for _, alert in self._cleared.values()]
         for start in range(0, len(alerts), self.largest_batch):
             part = alerts[start : start + self.largest_batch]
             if not (reply := await self.off_loop(partial(self._announce, part))).ok:
@@ -49,9 +59,12 @@ class AlertmanagerOutput(HttpOutput):
             reply = self._announce(alerts)
             blames = reply.status == 413 or _BLAMES_ALERTS.search(reply.text) is not None
             self.require_accepted(reply, reply.text if blames else "", blames_entries=blames)
+        for alert in alerts:
+            if alert["state"] == "cleared":
+                self._cleared[_identity(alert)] = time.monotonic() + _REPEAT_CLEARS_S, alert
 
     def subject(self, entry: Entry) -> Hashable:
-        return entry.body["device"], entry.body["name"]
+        return _identity(entry.body)
 
     def probe(self) -> str:
         reply = self.server.request("GET", f"{self._api}/status")
@@ -79,6 +92,10 @@ class AlertmanagerOutput(HttpOutput):
         latest = time.time() - self._clock_ahead_s
         body = orjson.dumps([_translate(alert, latest) for alert in alerts])
         return self.server.request("POST", f"{self._api}/alerts", body)
+
+
+def _identity(alert: Alert) -> Hashable:
+    return alert["device"], alert["name"]
 
 
 def _is_told(alert: Alert) -> bool:

@@ -77,10 +77,7 @@ class Delivery:
         if self._prepare is not None:
             await self._prepare()
         if not self._has_read_held:
-            self._held = {
-                output.subject(e): (e, "")
-                for e in getattr(self._outbox, "held", lambda _: [])(output.name)
-            }
+            self._held = {output.subject(e): (e, "") for e in self._outbox.held(output.name)}
             self._has_read_held = True
         offer_at = self._offer_at if self._held else math.inf
         refresh_at = math.inf if output.refresh_interval_s is None else self._refresh_at
@@ -168,5 +165,5 @@ class Delivery:
             self._offers.reset()
         kept = sorted((entry for entry, _ in held.values()), key=lambda entry: entry.id)
         if changed := before != {entry.id for entry in kept}:
-            getattr(self._outbox, "hold", lambda *_: None)(self.output.name, kept)
+            self._outbox.hold(self.output.name, kept)
         return changed

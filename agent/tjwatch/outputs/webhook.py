@@ -25,7 +25,7 @@ class WebhookOutput(HttpOutput):
 
     def __init__(self, config: WebhookConfig, _: Present) -> None:
         super().__init__(Server(config))
-        self._chat = _CHATS.get(getattr(config, "format", "json"))
+        self._chat = _CHATS.get(config.format)
 
     def post(self, entries: Sequence[Entry]) -> None:
         for alert in (entry.body for entry in entries if entry.body.get("notify", True)):

@@ -115,12 +115,12 @@ def test_rejected_points_do_not_take_the_rest_with_them(scripted, status):
 
 
 @pytest.mark.parametrize(
-    ("dropped", "ending"),
-    [(50, ""), (50, " for database: tjwatch for retention policy: autogen"), (20, "")],
+    ("status", "dropped", "ending"),
+    [(422, 50, ""), (400, 50, " for database: d for retention policy: autogen"), (500, 20, "")],
 )
-def test_a_batch_that_the_server_has_sorted_out_itself_is_not_searched(scripted, dropped, ending):
+def test_a_batch_that_the_server_has_sorted_out_is_not_searched(scripted, status, dropped, ending):
     words = f"partial write: points beyond retention policy dropped={dropped}{ending}"
-    scripted.always(400, {"error": words})
+    scripted.always(status, {"error": words})
     output = output_for("influxdb", url=scripted.url)
     send(output, reports(50))
     assert (output.refused, len(scripted.requests)) == (dropped, 1)

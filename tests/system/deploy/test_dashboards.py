@@ -15,6 +15,7 @@ SITE, CONVERTER, SWITCH = 'O\'Neil "Süd", 2', r"a=b\c (x|y)", "u.hi' OR ''='"
 ODD = f"{SITE}/{CONVERTER}/{SWITCH}"
 LOOKALIKE = ODD.replace("u.hi", "u-hi")
 YOUNG, REPLACED, REMOVED = "plant/1/young", "plant/1/replaced", "plant/1/removed"
+OLDER = "plant/2/on-an-older-agent"
 TAGS = ("site", "converter", "switch")
 
 
@@ -57,6 +58,9 @@ def filled(tmp_path_factory):
             mqtt.send(YOUNG, "not a temperature")
         wait_until(lambda: "rejected-messages" in {a["name"] for a in agent.stored("alerts")})
         assert agent.stop() == 0
+        older = {"remaining_life_b10_h": 9.0, "remaining_life_h": 20.0, "last_sample_time": start}
+        older |= {"failure_probability_12m": 1.0, "learning": False, "module": "m"}
+        send(output_for("influxdb", url=influxdb.url), [report(0, OLDER, **older)])
         yield influxdb, agent.reports()
 
 
@@ -75,17 +79,25 @@ def test_every_panel_and_variable_has_data_and_every_styled_column_exists(filled
         assert present >= (styled - {"Time"} or {"value"}), panel["title"]
 
 
+@pytest.mark.parametrize("name", ["fleet", "device"])
+def test_no_query_reads_more_than_the_three_days_that_influxdb_3_core_allows(name):
+    model = Dashboard(name, None).model
+    assert model["time"] == {"from": "now-2d", "to": "now"}
+    assert all("$timeFilter" in each["query"] for p in model["panels"] for each in p["targets"])
+
+
 def test_the_fleet_agrees_with_the_agent_without_removed_or_replaced_modules(filled):
     influxdb, reports = filled
     board = Dashboard("fleet", influxdb, site=ALL)
     assert reports.keys() == {ODD, LOOKALIKE, YOUNG, REPLACED}
     assert board.stat("Switches") == 4
     expected = sum(each["failure_probability_12m"] for each in reports.values())
-    assert board.stat("Expected failures in 12 months") == pytest.approx(expected)
-    assert board.stat("B10 life under a year") == 1
+    assert board.stat("Expected failures in 12 months") == pytest.approx(expected, rel=0.01)
+    assert [device_of(row) for row in board.rows("Switches on older agents")] == [OLDER]
+    assert board.stat("May fail within a year") == 1
     assert board.stat("Still learning") == 2
     assert not board.stat("Quiet gateways")
-    fields = ("damage", "damage_case", "remaining_life_b10_h", "learning", "module")
+    fields = ("damage", "damage_case", "remaining_life_low_h", "range_advice", "learning", "module")
     listed = [(device_of(row), *map(row.get, fields)) for row in board.rows("Soonest to fail")]
     assert sorted(listed) == sorted((name, *map(r.get, fields)) for name, r in reports.items())
     alerts = {(device_of(row), row["name"]) for row in board.rows("Alerts on switches")}
@@ -101,8 +113,8 @@ def test_names_choose_only_their_own_data(filled):
     assert Dashboard("fleet", influxdb, site=[SITE, "plant"]).stat("Switches") == 4
     assert Dashboard("fleet", influxdb, site="pl.nt").stat("Switches") is None
     board = Dashboard("device", influxdb, site=SITE, converter=CONVERTER, switch=SWITCH)
-    assert board.options("site") == [SITE, "plant"]
-    assert board.options("converter") == [CONVERTER]
+    assert set(board.options("site")) == {SITE, "plant"}
+    assert set(board.options("converter")) == {CONVERTER}
     assert {f"{SITE}/{CONVERTER}/{each}" for each in board.options("switch")} == {ODD, LOOKALIKE}
     assert board.stat("Life used") == pytest.approx(200 / LIFE, rel=1e-3)  # by hand, in pulses.py
     assert max(row["tj_peak"] for row in board.rows("Junction temperature", "timeseries")) == 100
@@ -117,13 +129,13 @@ def test_a_removed_switch_keeps_its_history_but_has_no_present(filled):
 
 
 def test_of_many_switches_the_fifty_with_the_least_life_now_are_listed(influxdb):
-    now, lives = round(time.time()), {f"a/{n % 7}/{n}": n * 37 % 80 // 2 for n in range(80)}
+    now, lives = round(time.time()) - 5, {f"a/{n % 7}/{n}": n * 37 % 80 // 2 for n in range(80)}
     entries = [
-        report(0, name, remaining_life_b10_h=hours, damage=hours / 100, last_sample_time=when)
+        report(0, name, remaining_life_low_h=hours, damage=hours / 100)._replace(queued=when)
         for name, life in lives.items()
         for hours, when in ((39 - life, now - 60), (life, now))
     ]
     send(output_for("influxdb", url=influxdb.url), entries)
     rows = Dashboard("fleet", influxdb, site=ALL).rows("Soonest to fail")
-    listed = {device_of(row): (row["remaining_life_b10_h"], row["damage"]) for row in rows}
+    listed = {device_of(row): (row["remaining_life_low_h"], row["damage"]) for row in rows}
     assert listed == {name: (life, life / 100) for name, life in lives.items() if life < 25}

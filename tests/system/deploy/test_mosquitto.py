@@ -11,7 +11,7 @@ from tests.system.harness import AgentProcess, MqttClient
 from tests.system.servers import DEPLOY, HOST, Mosquitto, wait_until
 from tjwatch_sim.broker import free_ports
 
-CONTROLLER, DEVICE = "plant-1.inverter-1", "plant-1/inverter-1/u-hi"
+CONTROLLER, DEVICE = "plant-1.inv-1", "plant-1/inv-1/u-hi"
 PASSWORD = "the same for all, here"
 AGENT_LOGIN = {"username": "tjwatch", "password": PASSWORD}
 
@@ -30,20 +30,26 @@ def test_a_controller_writes_only_its_own_temperatures_and_a_viewer_nothing(agen
         controller.subscribe("#")
         viewer.subscribe("#")
         agent.start(broker, mqtt=AGENT_LOGIN, alerts=[{"name": "worn", "above": 1 / LIFE}])
-        viewer.send("plant-1/inverter-1/from-viewer", pulses(1))
-        controller.send("plant-1/inverter-2/u-hi", pulses(1))
+        viewer.send("plant-1/inv-1/from-viewer", pulses(1))
+        controller.send("plant-1/inv-2/u-hi", pulses(1))
         controller.publish(f"tjwatch/{DEVICE}/life", {"forged": True})
-        controller.send("plant-1/inverter-1", {"t": T0, "tj": {"u-lo": 50}})
+        controller.send("plant-1/inv-1", {"t": T0, "tj": {"u-lo": 50}})
         controller.send(DEVICE, pulses(2))
 
         viewer.wait_for(f"tjwatch/{DEVICE}/life", cycles=2)
         viewer.wait_for(f"tjwatch/{DEVICE}/alert/worn")
-        viewer.wait_for("tjwatch/plant-1/inverter-1/life", switches=2)
+        viewer.wait_for("tjwatch/plant-1/inv-1/life", switches=2)
         viewer.wait_for("tjwatch/agents/gateway/health", status="up")
-        assert agent.reports().keys() == {DEVICE, "plant-1/inverter-1/u-lo"}
+        assert agent.reports().keys() == {DEVICE, "plant-1/inv-1/u-lo"}
         assert {"forged": True} not in viewer.on(f"tjwatch/{DEVICE}/life")
         assert not [topic for topic, _ in viewer.messages if topic.endswith("/tj")]
         assert controller.messages == []
+        for protocol in ("5", "3.1.1"):
+            agent.configure(mqtt={"protocol": protocol})
+            checked = agent.cli("check", "--connect", "--listen", "0").stdout
+            assert "may publish reports and alerts" in checked
+            assert "cannot read" not in checked
+        assert agent.health()["problems"] == {}
         agent.configure(mqtt={"password": "wrong"})
         assert "FAILED  broker" in agent.cli("check", "--connect", expect=2).stdout
 
@@ -77,7 +83,7 @@ def test_three_agents_on_bridged_brokers_make_one_fleet_through_an_outage(
     rules = (DEPLOY / "mosquitto/acl").read_text()
     acl = tmp_path / "acl"
     acl.write_text("\n".join(rules.replace("plant-1", site) for site in sites))
-    users = [f"{site}.{role}" for site in sites for role in ("bridge", "inverter-1")]
+    users = [f"{site}.{role}" for site in sites for role in ("bridge", "inv-1")]
     (tls_port,) = free_ports(1)
     tls = [f"listener {tls_port} {HOST}", f"certfile {certificates.server_cert_file}"]
     tls.append(f"keyfile {certificates.server_key_file}")
@@ -100,12 +106,12 @@ def test_three_agents_on_bridged_brokers_make_one_fleet_through_an_outage(
             agent.wait_for_log("connected to the broker")
 
         def send(site, t0):
-            with MqttClient(brokers[site], login=(f"{site}.inverter-1", PASSWORD)) as controller:
-                controller.send(f"{site}/inverter-1/u-hi", pulses(sites[site], t0))
+            with MqttClient(brokers[site], login=(f"{site}.inv-1", PASSWORD)) as controller:
+                controller.send(f"{site}/inv-1/u-hi", pulses(sites[site], t0))
 
         for site, count in sites.items():
             send(site, start)
-            agents[site].report(f"{site}/inverter-1/u-hi", cycles=count)
+            agents[site].report(f"{site}/inv-1/u-hi", cycles=count)
         central.stop()
         for site in ("plant-1", "plant-2"):
             send(site, start + sites[site] * PERIOD_S)
@@ -115,7 +121,7 @@ def test_three_agents_on_bridged_brokers_make_one_fleet_through_an_outage(
         viewer = stack.enter_context(MqttClient(central, login=("viewer", PASSWORD)))
         viewer.subscribe("tjwatch/#")
         for site, count in sites.items():
-            viewer.wait_for(f"tjwatch/{site}/inverter-1/u-hi/life", cycles=2 * count)
+            viewer.wait_for(f"tjwatch/{site}/inv-1/u-hi/life", cycles=2 * count)
             viewer.wait_for(f"tjwatch/agents/at-{site}/health", status="up", devices=1)
             stored = f"SELECT * FROM tjwatch_life WHERE site = '{site}' AND cycles = {2 * count}"
             wait_until(lambda stored=stored: influxdb.query(stored), stored)

@@ -6,6 +6,7 @@ from tests.system.servers.influxdb import InfluxDB
 from tests.system.servers.mosquitto import Mosquitto
 from tests.system.servers.process import DEPLOY, HOST, find, require, wait_until
 from tests.system.servers.scripted import Answer, Scripted
+from tests.system.servers.strict_broker import StrictBroker
 
 __all__ = [
     "DEPLOY",
@@ -16,6 +17,7 @@ __all__ = [
     "InfluxDB",
     "Mosquitto",
     "Scripted",
+    "StrictBroker",
     "find",
     "require",
     "wait_until",

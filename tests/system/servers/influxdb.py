@@ -53,9 +53,8 @@ class InfluxDB(Server):
 
     def query(self, statement, database="tjwatch"):
         """Rows with their tags, and `time` in nanoseconds. A missing database has none."""
-        form = urllib.parse.urlencode({"q": statement, "db": database, "epoch": "ns"})
         rows = []
-        for result in json.loads(self._request("/query", form.encode()))["results"]:
+        for result in self.results(statement, database):
             assert result.get("error", "database not found").startswith("database not"), result
             for series in result.get("series", ()):
                 rows += [
@@ -63,6 +62,10 @@ class InfluxDB(Server):
                     for values in series.get("values", ())
                 ]
         return rows
+
+    def results(self, statement, database="tjwatch"):
+        form = urllib.parse.urlencode({"q": statement, "db": database, "epoch": "ns"})
+        return json.loads(self._request("/query", form.encode()))["results"]
 
     def write(self, lines, database="tjwatch"):
         self.query(f'CREATE DATABASE "{database}"')

@@ -3,6 +3,8 @@
 import os
 import subprocess
 
+import pytest
+
 from tests.system.servers.process import DEPLOY, HOST, Server, require
 
 
@@ -11,15 +13,19 @@ class Mosquitto(Server):
 
     `acl` may also be the path of another one.
     `extra` lines come last, so they belong to the listener and override earlier numbers.
+    `other` takes the second version, whose binary TJWATCH_OTHER_MOSQUITTO names.
     """
 
-    def __init__(self, folder, extra=(), users=None, acl=False):
+    def __init__(self, folder, extra=(), users=None, acl=False, other=False):
         super().__init__(folder)
         self.extra, self.users, self.acl = extra, users, acl
+        self._binary = os.environ.get("TJWATCH_OTHER_MOSQUITTO") if other else None
+        if other and not self._binary:
+            pytest.skip("TJWATCH_OTHER_MOSQUITTO names no second Mosquitto")
         self.port_v311 = self.port
 
     def _prepare(self):
-        binary = require("mosquitto", "mosquitto")
+        binary = self._binary or require("mosquitto", "mosquitto")
         local = {
             "listener": f"{self.port} {HOST}",
             "persistence_location": f"{self.folder}/",

@@ -12,6 +12,9 @@ COLUMNS = (
     *("remaining_life_h", "remaining_life_recent_h", "remaining_life_b10_h"),
     *("remaining_life_b90_h", "samples", "cycles", "observed_h", "coverage", "learning"),
     *("generic_module", "replacements", "last_sample_time", "received_time", "age_s"),
+    # New columns come last, so that a script that counts columns keeps working.
+    *("remaining_life_low_h", "remaining_life_high_h", "limited_by", "range_advice", "warnings"),
+    *("part", "serial", "damage_per_year", "failure_damage_low", "failure_damage_high"),
 )
 
 
@@ -23,6 +26,8 @@ def write_csv(reports: Iterable[Report], file: TextIO) -> None:
 
 
 def _cell(value: object) -> object:
+    if isinstance(value, list):
+        value = " ".join(value)
     if isinstance(value, bool):
         return str(value).lower()
     if isinstance(value, str) and value.lstrip().startswith(("=", "+", "-", "@")):

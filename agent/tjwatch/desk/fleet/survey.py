@@ -5,7 +5,9 @@ from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
+from tjwatch.common.life import range_of
 from tjwatch.common.records import Report
+from tjwatch_models.forecast.uncertainty import LifeRange
 
 Survey = dict[str, Any]
 """What `tjwatch fleet --json` prints. docs/fleet.md lists the fields."""
@@ -37,10 +39,16 @@ def survey(
     }
 
 
-def _urgency(report: Report) -> tuple[float, float, float, str]:
-    life_h: float = report.get("remaining_life_h", math.inf)
+def life_of(report: Report) -> LifeRange | None:
+    """The range of remaining life, or the B10 and B90 lives of an older agent. None without."""
+    if "remaining_life_b10_h" not in report:  # Something other than an agent wrote the point.
+        return range_of(report) if "remaining_life_low_h" in report else None
+    return range_of({"remaining_life_b90_h": report["remaining_life_b10_h"]} | report)
+
+
+def _urgency(report: Report) -> tuple[tuple[float, float], float, str]:
     damage = max(report.get("damage", 0.0), report.get("damage_case", 0.0))
-    return report.get("remaining_life_b10_h", life_h), life_h, -damage, report["device"]
+    return life_of(report) or (math.inf, math.inf), -damage, report["device"]
 
 
 def _grouped(reports: Iterable[Report], field: str) -> dict[Any, list[Report]]:

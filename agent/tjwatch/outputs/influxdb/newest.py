@@ -22,7 +22,7 @@ from tjwatch.outputs.influxdb.query import identifier
 from tjwatch.store.outbox import EVENT, HEALTH, REPORT
 
 _EVENT_RESOLUTION_S = 1e-3
-_ALWAYS = ("agent", "received_time", "last_sample_time", "damage", "replacements")
+_ALWAYS = ("agent", "received_time", "last_sample_time", "damage", "replacements", "silent_s")
 # Not the point that marks a removal. Whether that still holds is for the events to say.
 _IS_REPORT = '"damage" >= 0'
 
@@ -60,7 +60,7 @@ class ReportReader:
         # By the gateway's clock, so these are found whatever the samples' times are.
         repeated = self._reports(PRESENT[REPORT], conditions, expected, self._before)
         for name, report in repeated.items():
-            if name not in reports or _order(report) > _order(reports[name]):
+            if name not in reports or _order(report) >= _order(reports[name]):
                 reports[name] = report
         events = self._events_after(reports, conditions)
         # An agent of the first release repeats nothing. Where a controller's clock may have
@@ -76,6 +76,8 @@ class ReportReader:
         for name in events:
             if _is_removed(reports[name], events[name]):
                 reports[name]["removed"] = True
+        for report in reports.values():
+            report.pop("silent_s", None)  # It was measured when the point was written.
         return reports
 
     def _reports(
@@ -94,9 +96,7 @@ class ReportReader:
                 report = reports[name] = {"device": name} | typed(row)
                 report.setdefault("last_sample_time", report["time"])
                 report.setdefault("received_time", report["last_sample_time"])
-                # Silence was measured when the point was written, and would mislead now.
                 del report["time"]
-                report.pop("silent_s", None)
         return reports
 
     def _events_after(
@@ -131,8 +131,9 @@ class ReportReader:
         return self._reports(life, [any_of(later), *self._in_time], len(later)) if later else {}
 
 
-def _order(report: Report) -> tuple[float, int]:
-    return report["received_time"], report.get("replacements", 0)
+def _order(report: Report) -> tuple[float, int, float]:
+    """Of two reports on the same samples, the one with the longer silence was made later."""
+    return report["received_time"], report.get("replacements", 0), report.get("silent_s", 0.0)
 
 
 def _follows(event: Event, report: Report) -> bool:

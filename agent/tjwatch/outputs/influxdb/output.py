@@ -4,14 +4,12 @@ import logging
 import re
 import time
 from collections.abc import Sequence
-from contextlib import suppress
-from functools import partial
 
 from tjwatch.config import InfluxConfig
 from tjwatch.outputs.http import Reply
 from tjwatch.outputs.http_output import HttpOutput, RejectedByServer
 from tjwatch.outputs.influxdb.client import Writer
-from tjwatch.outputs.influxdb.points import MEASUREMENTS, lines, present_line
+from tjwatch.outputs.influxdb.points import MEASUREMENTS, lines, repeat
 from tjwatch.outputs.influxdb.present import PresentPoints
 from tjwatch.outputs.influxdb.query import Database, identifier, said
 from tjwatch.outputs.output import Present, Undelivered
@@ -59,17 +57,12 @@ class InfluxOutput(HttpOutput):
 
     async def refresh(self) -> None:
         """Write the present state again, so that a query of the last hours finds all of it."""
-        present, now = self._present, time.time()
-        states = [*present.others(), *((ALERT, alert) for alert in present.alerts())]
-
-        def write(start: int, count: int) -> None:
-            some = states[start : start + count]
-            with suppress(RejectedByServer):  # Its own entry has told of that.
-                self._write([present_line(*state, present.agent, now) for state in some])
-
+        now, alerts = time.time(), ((ALERT, alert) for alert in self._present.alerts())
+        entries = [repeat(kind, body, now) for kind, body in (*self._present.others(), *alerts)]
         self._changes.forget()
-        for start in range(0, len(states), count := self.batch_size):
-            await self.off_loop(partial(write, start, count))
+        while some := entries[: self.batch_size]:
+            await self.send(some)
+            del entries[: len(some)]
 
     def _write(self, points: list[str]) -> None:
         body = "\n".join(points).encode(errors="replace")
@@ -79,12 +72,12 @@ class InfluxOutput(HttpOutput):
             log.info("influxdb: created the database %r", self._database.name)
             reply = self.writer.write(body)
         self._require_right_settings(reply)
-        try:
-            self.require_accepted(reply, said(reply), blames_entries=_blames_points(reply))
-        except RejectedByServer as refusal:
-            if dropped := _DROPPED.search(said(reply)):
-                refusal.dropped = int(dropped[1])
-            raise
+        blames = not reply.ok and _blames_points(reply)
+        # Told by its words, since the status is 400, 422 or in version 2.0 even 500.
+        if blames and (dropped := _DROPPED.search(said(reply))):
+            failure = self.server.rejection(reply, said(reply))
+            raise RejectedByServer(str(failure), dropped=int(dropped[1]))
+        self.require_accepted(reply, said(reply), blames_entries=blames)
 
     def probe(self) -> str:
         # An empty write passes the same checks of credentials and database as a real one.

@@ -32,6 +32,7 @@ DEVICE_TAGS = ("site", "converter", "switch")
 BY_REASON = "rejected_by_reason"
 CLOCK_TOLERANCE_S = 300.0
 
+_REPEAT = "repeat"
 _PIECE_CHARACTERS = 16_000  # A text field holds 64 kB, and a character takes up to four bytes.
 _COUNTS = frozenset(
     {
@@ -67,8 +68,10 @@ def lines(entry: Entry, agent: str) -> Iterator[str]:
     body = entry.body
     if entry.kind == RECORD:
         yield from _record_lines(entry, agent)
+    elif entry.kind == _REPEAT:
+        yield present_line(body["kind"], body["body"], agent, entry.queued)
     elif entry.kind == CLOSED:
-        yield present_line(CLOSED, body, agent, getattr(entry, "queued", 0.0) or body["closed_at"])
+        yield present_line(CLOSED, body, agent, entry.queued or body["closed_at"])
     else:
         yield line(entry, agent)
     if entry.kind == EVENT and body["event"] == "removed":
@@ -76,6 +79,11 @@ def lines(entry: Entry, agent: str) -> Iterator[str]:
         end = {"device": body["device"], "agent": body.get("agent", agent), "removed": True}
         for measurement in (MEASUREMENTS[REPORT], PRESENT[REPORT]):
             yield _point(measurement, REPORT, end, agent, _timestamp(entry))
+
+
+def repeat(kind: str, body: dict[str, Any], now: float) -> Entry:
+    """An entry that writes `body` only as the present state. It never passes the outbox."""
+    return Entry(0, _REPEAT, {"kind": kind, "body": body}, now)
 
 
 def present_line(kind: str, body: Mapping[str, Any], agent: str, now: float, order: int = 0) -> str:

@@ -28,7 +28,7 @@ class PresentPoints:
             body = entry.body
             if entry.kind == EVENT and body["device"]:  # It may have been removed.
                 summaries[body["device"]] = None
-            if not getattr(entry, "queued", 0.0) or entry.kind not in (REPORT, CONVERTER, ALERT):
+            if not entry.queued or entry.kind not in (REPORT, CONVERTER, ALERT):
                 continue
             if entry.kind != ALERT:
                 name = body["device" if entry.kind == REPORT else "converter"]
@@ -38,9 +38,7 @@ class PresentPoints:
                 )
                 if summaries[name] == before and not _has_wrong_clock(body):
                     continue
-            lines.append(
-                present_line(entry.kind, body, self._agent, getattr(entry, "queued", 0.0), entry.id)
-            )
+            lines.append(present_line(entry.kind, body, self._agent, entry.queued, entry.id))
         return lines, summaries
 
     def written(self, summaries: Summaries) -> None:
