@@ -54,6 +54,14 @@ def test_one_switchs_records_become_one_frame_oldest_first(step):
     assert len(read.frames) == 2
 
 
+def test_a_condition_that_no_record_meets_is_noted_once():
+    read = Reading(RECORDS)
+    for status in ("OK", "OK", "ok  "):
+        read.send("gateway/telemetry", records(record("u", 80, status=status)))
+    assert read.notes == ["gateway/telemetry: where.status skips every record: it is 'OK'"]
+    assert len(read.samples["plant-1/17/u"]) == 1
+
+
 def test_a_bad_record_costs_only_itself():
     bad = [{"status": "ok", "v": 1}, {"status": "ok", "id": "a", "ts": T0}, record(None, 1)]
     read = Reading(RECORDS).send("gateway/telemetry", records(*bad, record("u", 80)))

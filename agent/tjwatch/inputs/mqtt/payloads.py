@@ -20,9 +20,13 @@ BINARY_MAGIC = b"TJF1"
 NUMBERS = frozenset((int, float))
 """Compared by exact type, because True is an int."""
 _HEADER = struct.Struct("<4sdd")
+_HEADER_BYTES = _HEADER.size
+_FLOAT32, _FLOAT64 = np.dtype("<f4"), np.dtype(np.float64)
 _SHORTEST_DT, _LONGEST_DT = 2e-6, 1e7
 _USUAL_LENGTH = 10_000
 _LONGEST_BOOT = 40
+_ARRAYS = frozenset((*LOAD_READINGS, "t"))
+"""The keys of a load that may have a value for each sample."""
 _LEVELS = ("ripple_k", "frequency_hz")
 """One number for these holds throughout the frame. For the rest it is a reading at its end."""
 
@@ -32,15 +36,16 @@ Fields = dict[str, Any]
 
 @np.errstate(invalid="ignore")  # a signalling NaN
 def binary_frame(device: str, payload: bytes) -> Frame:
-    if len(payload) < _HEADER.size or len(payload) % 4:
+    count, rest = divmod(len(payload) - _HEADER_BYTES, 4)
+    if count < 0 or rest:
         raise BadMessage("truncated", f"{len(payload)} bytes are not a header and whole samples")
-    if len(payload) == _HEADER.size:
+    if not count:
         raise BadMessage("empty", "the frame has no samples")
     _, t0, dt = _HEADER.unpack_from(payload)
     if not math.isfinite(t0):
         raise BadMessage("bad_time", "the timestamp is not a number")
-    tj = np.frombuffer(payload, "<f4", -1, _HEADER.size).astype(np.float64)
-    frame = Frame(device, tj, _steps(dt, len(tj)))
+    tj = np.frombuffer(payload, _FLOAT32, count, _HEADER_BYTES).astype(_FLOAT64)
+    frame = Frame(device, tj, _steps(dt, count))
     frame.stamps = t0
     return frame
 
@@ -66,8 +71,8 @@ def load_frame(device: str, fields: Fields) -> Frame:
         wanted = ", ".join(LOAD_SENSORS)
         raise BadMessage("no_temperature", f"none of {wanted}; the load {describe_content(fields)}")
     sensor = next((key for key in sensors if fields[key] is not None), sensors[0])
-    arrays = (fields[key] for key in (*LOAD_READINGS, "t") if isinstance(fields.get(key), list))
-    length = len(next(arrays, [None]))
+    lengths = [len(each) for key, each in fields.items() if type(each) is list and key in _ARRAYS]
+    length = lengths[0] if lengths else 1
     frame = _frame(device, _channel(sensor, fields[sensor], length), fields)
     frame.sensor = sensor
     frame.load = {key: _channel(key, fields[key], length) for key in LOAD_KEYS if key in fields}
@@ -80,7 +85,7 @@ def _frame(device: str, tj: Floats, fields: Mapping[str, Any]) -> Frame:
     """With the times and the boot that `fields` give."""
     if not len(tj):
         raise BadMessage("empty", "the frame has no samples")
-    stamp = fields.get("t", fields.get("t0"))
+    stamp = fields["t"] if "t" in fields else fields.get("t0")
     if isinstance(stamp, list):
         _check_length("t", stamp, len(tj))
         time, stamps = _times(stamp)
@@ -109,7 +114,7 @@ def _boot(value: Any) -> str:
 def _floats(values: list[Any]) -> Floats:
     if not NUMBERS.issuperset(map(type, values)):
         values = [value if type(value) in NUMBERS else math.nan for value in values]
-    return np.array(values, np.float64)
+    return np.fromiter(values, _FLOAT64, len(values))
 
 
 def _check_length(name: str, values: list[Any], length: int) -> None:
@@ -118,23 +123,24 @@ def _check_length(name: str, values: list[Any], length: int) -> None:
 
 
 def _channel(name: str, given: Any, length: int, *, holds: bool = True) -> Floats:
-    # NaN means no reading, so anything that is not a number becomes infinity, and is rejected.
-    def reading(value: Any) -> float:
-        return value if type(value) in NUMBERS else math.nan if value is None else math.inf
-
     if isinstance(given, list):
         _check_length(name, given, length)
-        return np.array([reading(value) for value in given], np.float64)
+        return np.array([_reading(value) for value in given], _FLOAT64)
     if length == 1:
-        return np.array((reading(given),), np.float64)
-    channel = np.full(length, reading(given) if holds else math.nan, np.float64)
-    channel[-1:] = reading(given)
+        return np.array((_reading(given),), _FLOAT64)
+    channel = np.full(length, _reading(given) if holds else math.nan, np.float64)
+    channel[-1:] = _reading(given)
     return channel
+
+
+def _reading(value: Any) -> float:
+    """NaN means no reading, so anything else that is no number becomes infinity, to be rejected."""
+    return value if type(value) in NUMBERS else math.nan if value is None else math.inf
 
 
 def _steps(dt: Any, length: int) -> Floats:
     if type(dt) not in NUMBERS or not _SHORTEST_DT <= dt <= _LONGEST_DT:
-        raise BadMessage("bad_dt", f'"dt" must be {_SHORTEST_DT:g} to {_LONGEST_DT:g} seconds')
+        raise BadMessage("bad_dt", f'"dt" must be a number, {_SHORTEST_DT:g} to {_LONGEST_DT:g} s')
     return (_usual_steps if length <= _USUAL_LENGTH else _new_steps)(dt, length)
 
 

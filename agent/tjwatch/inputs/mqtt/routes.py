@@ -116,5 +116,6 @@ def _switch(device: str, fields: Fields) -> Decoded:
     if len(fields) == 2:
         tj, stamp = fields.get("tj", ""), fields.get("t", "")
         if type(tj) in NUMBERS and type(stamp) in NUMBERS and isfinite(stamp):
-            return Sample(device, float(tj), stamp)
+            # The commonest message. This skips the named tuple's constructor, which is Python.
+            return tuple.__new__(Sample, (device, float(tj), stamp))
     return json_frame(device, fields)

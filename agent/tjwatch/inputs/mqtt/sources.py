@@ -8,7 +8,7 @@ from tjwatch.common.frame import BadMessage, Decoded, Rejection
 from tjwatch.config import SourceConfig
 from tjwatch.inputs.mqtt.mapping import Note, SourceMapping
 from tjwatch.inputs.mqtt.parsing import as_text
-from tjwatch.inputs.mqtt.paths import Found, Path, check_switch_count
+from tjwatch.inputs.mqtt.paths import Found, Path, check_switch_count, list_names
 from tjwatch.inputs.mqtt.payloads import Fields
 from tjwatch.inputs.mqtt.routes import parse_document, rejection
 from tjwatch.inputs.mqtt.templates import Names, Template
@@ -39,7 +39,7 @@ class JsonSource:
         decoded: list[Decoded] = []
         by_device: dict[str, list[Fields]] = {}
         count = 0
-        for record_names, record in self._records(document, names):
+        for record_names, record in self._wanted(topic, document, self._records(document, names)):
             for found in self._read_record(topic, record, document, record_names):
                 count += 1
                 if isinstance(found, Rejection):
@@ -61,14 +61,32 @@ class JsonSource:
         _check_record_count(sum(len(records) for _, records in lists))
         return [(its, record) for its, records in lists for record in records]
 
+    def _wanted(self, topic: str, top: Any, records: Found) -> Found:
+        """Those that meet `where`. If none ever has, the condition may be misspelt."""
+        for path, allowed in self._where:
+            values = [path.find(record, top, names) for names, record in records]
+            kept = [
+                each
+                for each, found in zip(records, values, strict=True)
+                if found and _comparable(found[0][1]) in allowed
+            ]
+            condition = f"where.{path.text}"
+            if kept:
+                self._mapping.settled.add(condition)
+            elif records and condition not in self._mapping.settled:
+                seen = dict.fromkeys(repr(_comparable(found[0][1])) for found in values if found)
+                names, record = records[0]
+                why = f"it is {list_names(seen)}" if seen else path.explain(record, top, names)
+                self._mapping.note_missing(
+                    condition, topic, f"{condition} skips every record: {why}"
+                )
+            records = kept
+        return records
+
     def _read_record(
         self, topic: str, record: Any, top: Any, names: Names
     ) -> Iterator[tuple[str, Fields] | Rejection]:
         """For each device in the record, its name and fields, or why it has none."""
-        for path, allowed in self._where:
-            found = self._optional(topic, path, record, top, names)
-            if not found or _comparable(found[0][1]) not in allowed:
-                return
         try:
             names = {**names, **{n: _name(p, record, top, names) for n, p in self._names.items()}}
             if not (mains := self._main.find(record, top, names)):
@@ -142,8 +160,9 @@ def _allowed(values: object) -> set[str | None]:
 
 
 def _comparable(value: object) -> str | None:
-    """As text, so that 1 equals "1" but not true."""
-    return str(value).lower() if isinstance(value, bool) else as_text(value)
+    """As text, so that 1 equals "1" but not true. A PLC may pad its text with spaces."""
+    text = str(value).lower() if isinstance(value, bool) else as_text(value)
+    return text and text.strip()
 
 
 def _check_record_count(count: int) -> None:
