@@ -14,6 +14,10 @@ from tjwatch_models.thermal.table import Table
 SWITCH, DIODE = "switch", "diode"
 CASE_TAU_S = 2.0
 """Data sheets give no heat capacity for the base plate. A copper one settles in seconds."""
+NO_CASE_TO_SINK = (
+    "the resistance from case to heat sink is not given, so Tj is too low unless the "
+    "converter reports tc; set case_to_sink_k_per_w"
+)
 
 _HOTTEST_C = 400.0  # Some files pad their tables with rows at 900 or 1000 °C.
 _MAX_CURRENTS, _MAX_POINTS = 256, 24

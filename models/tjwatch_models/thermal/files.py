@@ -7,6 +7,7 @@ from dataclasses import replace
 from tjwatch_models.thermal.datasheet import (
     CASE_TAU_S,
     DIODE,
+    NO_CASE_TO_SINK,
     SWITCH,
     Chip,
     Datasheet,
@@ -85,10 +86,7 @@ def assemble(
         chips[DIODE] = replace(chips[DIODE], case_to_sink=chips[SWITCH].case_to_sink)
         notes.append("the diode takes the switch's resistance from case to heat sink")
     if any(each.case_to_sink is None for each in chips.values()):
-        warnings.append(
-            "the resistance from case to heat sink is not given, so Tj is too low unless the "
-            "converter reports tc; set case_to_sink_k_per_w"
-        )
+        warnings.append(NO_CASE_TO_SINK)
     return Datasheet(
         chips,
         chips[SWITCH].impossible_a,

@@ -43,10 +43,8 @@ class Loads:
     def missing(self, sent: Mapping[str, Floats | float]) -> list[str]:
         """The keys that a current needs, and that are neither sent nor fixed."""
         known = {*self.fixed, *(key for key, values in sent.items() if not np.isnan(values).all())}
-        names = {key: key for key in kernel.LOAD if key != "v_ac" and key not in known}
-        if names.pop("modulation", None) and "v_ac" not in known:
-            names["modulation"] = "modulation or v_ac"
-        return list(names.values())
+        missing = [key for key in kernel.LOAD if key not in (*known, "modulation", "v_ac")]
+        return missing if known & {"modulation", "v_ac"} else [*missing, "modulation or v_ac"]
 
 
 class Junction:
@@ -82,6 +80,14 @@ class OperatingPoint(NamedTuple):
     tj_min: float
     tj_max: float
     ripple_k: float
+    frequency_hz: float
+    """Of the ripple."""
+
+
+class MissingKeys(ValueError):
+    def __init__(self, keys: list[str]) -> None:
+        super().__init__(f"the load lacks {', '.join(keys)}")
+        self.keys = keys
 
 
 def operating_point(
@@ -93,16 +99,26 @@ def operating_point(
         raise ValueError(f"{unknown[0]} is not a load key")
     samples, implausible = loads.samples(load, 1)
     if implausible and (missing := loads.missing(load)):
-        raise ValueError(f"the load lacks {', '.join(missing)}")
-    if implausible or not math.isfinite(reported_c):
+        raise MissingKeys(missing)
+    if implausible:
         raise ValueError(
-            f"the load is not plausible; i_rms may be up to {datasheet.max_current_a:.0f} A"
+            f"the load is not possible: expected i_rms from 0 to {datasheet.max_current_a:.0f} A, "
+            "power_factor from -1 to 1, modulation from 0 to 1.5, 1 or 3 phases, "
+            "v_dc and frequency_hz up to 10,000, and switching_hz up to 1,000,000"
         )
+    if not math.isfinite(reported_c):
+        raise ValueError("the reported temperature must be a finite number")
     samples["reported_c"], samples["seconds"] = reported_c, 0.0
     Junction(datasheet.chips[kind], above_case).advance(samples)
-    loss, share, mean, middle, ripple = (
-        float(samples[name][0])
-        for name in ("loss_w", "switching_share", "mean_c", "middle_c", "ripple_k")
+    found = dict(zip(kernel.SAMPLE.names or (), samples.item(0), strict=True))
+    loss_w, share, ripple_k = found["loss_w"], found["switching_share"], found["ripple_k"]
+    return OperatingPoint(
+        loss_w,
+        loss_w * (1 - share),
+        loss_w * share,
+        found["mean_c"],
+        found["middle_c"] - ripple_k / 2,
+        found["middle_c"] + ripple_k / 2,
+        ripple_k,
+        found["frequency_hz"],
     )
-    ends = middle - ripple / 2, middle + ripple / 2
-    return OperatingPoint(loss, loss * (1 - share), loss * share, mean, *ends, ripple)
