@@ -15,6 +15,7 @@ from tjwatch_models.thermal.typical import TypicalLoad
 
 _CHUNK = 8192  # Bounds the memory that a long frame takes.
 _CASE, _CABINET = "tc", "t_cabinet"
+_HIGHEST_USUAL_MODULATION = 1.25  # A square wave has 1.27.
 
 
 class Estimator:
@@ -92,12 +93,13 @@ class Estimator:
         return fields
 
     def warnings(self) -> set[str]:
-        lacks_case = (
-            self._sensor != _CASE and self._datasheet.chips[self._kind].case_to_sink is None
-        )
+        warnings, chip = {"estimated_tj"}, self._datasheet.chips[self._kind]
+        lacks_case = self._sensor != _CASE and chip.case_to_sink is None
         if not self._datasheet.is_nameplate and (lacks_case or self._sensor == _CABINET):
-            return {"estimated_tj", "distant_sensor"}
-        return {"estimated_tj"}
+            warnings.add("distant_sensor")
+        if self._typical.modulation > _HIGHEST_USUAL_MODULATION:
+            warnings.add("low_v_dc")
+        return warnings
 
     def save(self) -> dict[str, Any]:
         """What changes with every frame."""

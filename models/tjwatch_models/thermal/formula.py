@@ -81,6 +81,13 @@ class Formula:
                 return np.asarray(variables[name], float)
             case ast.UnaryOp(op, operand) if type(op) in _OPERATORS:
                 return apply(_OPERATORS[type(op)], operand)
+            case ast.BinOp(left, ast.Pow(), ast.BinOp(middle, ast.Pow(), right) as rest) if (
+                rest.end_col_offset == node.end_col_offset  # No bracket closes after the rest.
+            ):
+                # MATLAB reads a^b^c as (a^b)^c, and Python the other way.
+                first = ast.copy_location(ast.BinOp(left, ast.Pow(), middle), middle)
+                again = ast.copy_location(ast.BinOp(first, ast.Pow(), right), node)
+                return self._value(again, variables)
             case ast.BinOp(left, op, right) if type(op) in _OPERATORS:
                 return apply(_OPERATORS[type(op)], left, right)
             case ast.Compare(left, [comparison], [right]) if type(comparison) in _OPERATORS:

@@ -22,6 +22,10 @@ class TypicalLoad:
         """Take samples that have their results."""
         weigh_load(samples, self._load)
 
+    @property
+    def modulation(self) -> float:
+        return float(self._load["modulation"][0])
+
     def save(self) -> list[float]:
         return [float(f"{self._load[key][0]:.6g}") for key in _KEYS]
 
