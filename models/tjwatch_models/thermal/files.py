@@ -29,6 +29,8 @@ def read_device_file(content: bytes, gate: GateDrive) -> list[Reading]:
         raise ValueError(f"it is larger than {MAX_FILE_BYTES >> 20} MB, which no device file is")
     # Past any byte-order mark, and the zeros of UTF-16.
     first = content.lstrip(b" \t\r\n\0\xef\xbb\xbf\xff\xfe")[:1]
+    if not first:
+        raise ValueError("it is empty")
     if first == b"<":
         return read_plecs(content, gate)
     if first == b"{":

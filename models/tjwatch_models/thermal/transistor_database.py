@@ -145,6 +145,8 @@ def _line(key: str, x: list[float], y: list[float], *, from_origin: bool = False
     """Of two points at one x the later counts: a channel begins at 0 V, then at its threshold."""
     if len(x) != len(y) or not x:
         raise ValueError(f"{key} has a curve of {len(x)} by {len(y)} values")
+    if faults := [each for each in (*x, *y) if not isinstance(each, int | float)]:
+        raise ValueError(f"{key} has a curve with {faults[0]!r:.40} in place of a number")
     points = {0.0: 0.0} if from_origin else {}
     points |= {abs(at): abs(value) for at, value in zip(x, y, strict=True)}
     try:

@@ -157,6 +157,8 @@ ENDLESS = energy_xml("TurnOnLoss", igbt_energy, extra=formula_xml("9^9^9^9")) + 
         ([IGBT + b" " * 2**22], "larger than 4 MB"),
         ([IGBT[:-40]], "not valid XML"),
         ([b"%PDF-1.7"], "neither PLECS"),
+        ([b"\n"], "it is empty"),
+        ([json.dumps(database()).replace("400", "null").encode()], "switch.channel .* None"),
         ([b"<html/>"], "expected a PLECS"),
         ([DIODE], "switch_file describes a diode"),
         ([IGBT, IGBT], "diode_file describes no diode"),
