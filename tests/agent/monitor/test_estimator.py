@@ -42,7 +42,9 @@ def test_neither_framing_nor_a_restart_changes_the_result():
         pieces = restored(pieces, sheet)
     assert expected.ripple_k.max() > 20
     for name in ("tj", "ripple_k", "frequency_hz"):
-        assert np.hstack([getattr(p, name) for p in parts]).tolist() == list(getattr(expected, name))
+        assert np.hstack([getattr(p, name) for p in parts]).tolist() == list(
+            getattr(expected, name)
+        )
     assert pieces.fields() == whole.fields()
 
 

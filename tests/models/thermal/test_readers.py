@@ -103,7 +103,9 @@ def test_a_cauer_ladder_keeps_its_impedance():
             ladder = 1 / (s * capacity + 1 / (resistance + ladder))
         assert sum(k / (1 + s * tau) for k, tau in cells) == approx(ladder)
     branch = '<Branch type="Cauer"><RCElement R="0.5" C="0.1"/></Branch>'
-    [cell] = read(plecs("IGBT", drop_xml(igbt_drop), branch=branch)).chips["switch"].junction_to_case
+    [cell] = (
+        read(plecs("IGBT", drop_xml(igbt_drop), branch=branch)).chips["switch"].junction_to_case
+    )
     assert cell == approx((0.5, 0.05))
 
 
@@ -181,7 +183,9 @@ def test_a_bad_file_is_refused_with_its_cause(files, message):
         read(*files)
 
 
-@pytest.mark.parametrize("content", [mosfet(), json.dumps(database()).encode()], ids=["xml", "json"])
+@pytest.mark.parametrize(
+    "content", [mosfet(), json.dumps(database()).encode()], ids=["xml", "json"]
+)
 @settings(max_examples=150)
 @given(data=st.data())
 def test_a_damaged_file_gives_finite_tables_or_a_value_error(content, data):
