@@ -75,7 +75,7 @@ class Estimator:
             frequency_hz[chunk] = samples["frequency_hz"]
         # The switches and diodes share a base plate, so its cycles count once.
         tc = frame.tj if self._sensor == _CASE and self._kind == SWITCH else None
-        return Frame(frame.device, tj, frame.time, tc, ripple_k, frequency_hz)
+        return Frame(frame.device, tj, frame.time, tc, ripple_k, frequency_hz, sensor=frame.sensor)
 
     def fields(self) -> Report:
         if not self._newest:
