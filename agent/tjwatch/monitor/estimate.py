@@ -83,9 +83,9 @@ class Estimator:
         tj, ripple_k, loss_w = (round(each, 3) for each in self._newest)
         fields: Report = {"tj": tj, "ripple_k": ripple_k, "loss_w": loss_w, "sensor": self._sensor}
         figures = self._typical.sensitivities(self._spare)
-        if self._cooling and (drift := self._cooling.drift) is not None:
+        if self._cooling and (recent := self._cooling.recent()):
+            figures["cooling_k_per_w"], drift = recent
             fields["cooling_drift"] = round(drift, 3)
-            figures["cooling_k_per_w"] = self._cooling.k_per_w or 0.0
         fields |= {name: float(f"{value:.3g}") for name, value in figures.items()}
         if self._datasheet.is_nameplate:
             for name in ("loss_w", "cooling_k_per_w", "switching_share", "typical_switching_hz"):

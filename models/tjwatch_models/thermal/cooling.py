@@ -1,11 +1,13 @@
 """Learns a heat sink's rise for each watt, and tells how much that has grown.
 
-Over each half hour, a heat sink with one time constant obeys
+Over each half hour, with x as the mean loss over a reference loss, the mean rise over ambient is
 
-    mean rise over ambient = R · mean loss + offset − tau · warming per second
+    a · x + b · x · ln x + offset − tau · warming per second
 
-The first days fit R, the offset between the two sensors, and tau. Later half hours are compared
-with that fit. With tau and the offset taken out, another load or season does not look like a fault.
+The first term is the heat sink. The second bends it, since the estimated loss is not quite in
+proportion to the true one. The offset is between the two sensors, and tau is the heat sink's lag.
+The first days fit these four, and later half hours are compared with the fit. So another load or
+season does not look like a fault.
 """
 
 import math
@@ -22,10 +24,11 @@ _BLOCK_S = HOUR / 2
 _LEAST_RISE_K = 4.0  # Below this, the sensors' errors would decide.
 _LEAST_WARM_S = 4 * HOUR
 _LEARNING_DAYS = 30
-_SAME_AS_LEARNED = 0.06  # A day that differs by more does not join the fit.
+_SAME_AS_LEARNED = 0.08  # A day that differs by more does not join the fit.
 _RECENT_S = 6 * HOUR  # The memory of the comparison, in time under load.
-# Where the load is too steady to tell R, offset and tau apart, these keep the last two near 0.
-_RIDGE = np.diag([1e-9, 0.05, 1e-8])
+# Where the load is too steady to tell the terms apart, this keeps all but the first near 0.
+_RIDGE = np.diag([1e-9, 0.1, 0.05, 1e-8])
+_SUMS = (5, 5)  # Products of the four terms and the rise, for least squares.
 
 
 class Cooling:
@@ -34,11 +37,12 @@ class Cooling:
         self._block = np.zeros(1, COOLING)
         # The last temperature, at the end, is not saved while it is NaN.
         self._block[0] = (*saved.get("block", (0, 0, 0, 0)), np.nan)[:5]
-        # Sums of products of loss, 1, cooling per second and rise, for least squares.
-        self._learned = np.array(saved.get("learned", np.zeros((4, 4))), float)
-        self._today = np.array(saved.get("today", np.zeros((4, 4))), float)
-        self._days, self._today_s, self._warm_s = saved.get("times", (0, 0.0, 0.0))
-        self._recent = list(saved.get("recent", (0.0, 0.0, 0.0)))  # weighted rise, weight, seconds
+        self._reference_w: float = saved.get("reference_w", 0.0)
+        self._learned = np.array(saved.get("learned", np.zeros(_SUMS)), float)
+        self._today = np.array(saved.get("today", np.zeros(_SUMS)), float)
+        self._days, self._today_s, self._warm_s, self._compared_s = saved.get("times", (0, 0, 0, 0))
+        # Fading sums of the rise, the rise that the fit expects, and the loss.
+        self._recent = np.array(saved.get("recent", np.zeros(3)), float)
         self._fit = _fit(self._learned) if self._days else None
 
     def add(self, samples: Samples, loss_w: Floats, ambient_c: Floats) -> None:
@@ -50,67 +54,65 @@ class Cooling:
             if seconds < _BLOCK_S:
                 return
             self._block[0] = (0.0, 0.0, 0.0, 0.0, last_c)
-            self._close(seconds, np.array([loss_j, seconds, -warming_k, rise_ks]) / seconds)
+            self._close(seconds, loss_j / seconds, rise_ks / seconds, warming_k / seconds)
             samples, loss_w, ambient_c = samples[used:], loss_w[used:], ambient_c[used:]
 
-    @property
-    def k_per_w(self) -> float | None:
-        """The recent rise for each watt. None until it is learned, and enough load has followed."""
-        weighted_rise, weight, seconds = self._recent
-        return float(weighted_rise / weight) if seconds >= _LEAST_WARM_S else None
+    def recent(self) -> tuple[float, float] | None:
+        """The rise in K/W, and how far that is above the learned one: 0.25 for a quarter more.
 
-    @property
-    def drift(self) -> float | None:
-        """How far `k_per_w` is above the learned value: 0.25 for a quarter more."""
-        if self._fit is None or (recent := self.k_per_w) is None:
+        None until the first day is learned, and enough load has followed.
+        """
+        if self._compared_s < _LEAST_WARM_S:
             return None
-        return float(recent / self._fit[0] - 1)
+        rise_k, expected_k, loss_w = self._recent.tolist()
+        return rise_k / loss_w, rise_k / expected_k - 1
 
     def save(self) -> dict[str, Any]:
         """What changes with each sample."""
-        return {
-            "block": [float(f"{each:.8g}") for each in self._block.item(0) if math.isfinite(each)]
-        }
+        return {"block": [float(f"{x:.8g}") for x in self._block.item(0) if math.isfinite(x)]}
 
     def save_slow(self) -> dict[str, Any]:
         return {
+            "reference_w": self._reference_w,
             "learned": self._learned.tolist(),
             "today": self._today.tolist(),
-            "times": [self._days, self._today_s, self._warm_s],
-            "recent": self._recent,
+            "times": [self._days, self._today_s, self._warm_s, self._compared_s],
+            "recent": self._recent.tolist(),
         }
 
-    def _close(self, seconds: float, block: Floats) -> None:
-        loss_w, _, _, rise_k = block.tolist()
-        if self._fit is not None and self._fit[0] * loss_w >= _LEAST_RISE_K:
-            rise_k -= float(self._fit[1:] @ block[1:3])
-            kept = math.exp(-min(seconds, HOUR) / _RECENT_S)
-            weighted_rise, weight, compared_s = self._recent
-            self._recent = [
-                kept * weighted_rise + rise_k,
-                kept * weight + loss_w,
-                min(compared_s + seconds, _LEAST_WARM_S),
-            ]
-        if self._days < _LEARNING_DAYS:
-            self._today += np.outer(block, block)
+    def _close(self, seconds: float, loss_w: float, rise_k: float, warming_k_per_s: float) -> None:
+        is_warm = loss_w > 0 and rise_k >= _LEAST_RISE_K
+        if not self._reference_w and is_warm:
+            self._reference_w = loss_w
+        if loss_w > 0 and not self._reference_w:
             self._today_s += seconds
-            self._warm_s += seconds * (loss_w > 0 and block.item(3) >= _LEAST_RISE_K)
+            return
+        x = loss_w / self._reference_w if loss_w > 0 else 0.0
+        terms = np.array([x, x * math.log(x) if x else 0.0, 1.0, -warming_k_per_s, rise_k])
+        if self._fit is not None and (expected_k := self._fit[:2] @ terms[:2]) >= _LEAST_RISE_K:
+            self._recent *= math.exp(-min(seconds, HOUR) / _RECENT_S)
+            self._recent += (rise_k - self._fit[2:] @ terms[2:4], expected_k, loss_w)
+            self._compared_s = min(self._compared_s + seconds, _LEAST_WARM_S)
+        if self._days < _LEARNING_DAYS:
+            self._today += np.outer(terms, terms)
+            self._today_s += seconds
+            self._warm_s += seconds * is_warm
             if self._today_s >= DAY - _BLOCK_S and self._warm_s >= _LEAST_WARM_S:
                 self._learn_day()
 
     def _learn_day(self) -> None:
-        today = self._today
-        is_usual = True
-        if self._fit is not None:
-            expected = today[0, :3] @ self._fit
-            is_usual = abs(today[0, 3] - expected) <= _SAME_AS_LEARNED * self._fit[0] * today[0, 0]
-        fit = _fit(self._learned + today)
-        if is_usual and fit[0] > 0:
-            self._learned, self._fit = self._learned + today, fit
+        by_loss = self._today[0]  # Each term and the rise, weighted by the loss.
+        is_usual = self._fit is None or bool(
+            abs(by_loss[4] - by_loss[:4] @ self._fit)
+            <= _SAME_AS_LEARNED * (by_loss[:2] @ self._fit[:2])
+        )
+        fit = _fit(self._learned + self._today)
+        if is_usual and by_loss[:2] @ fit[:2] > 0:
+            self._learned, self._fit = self._learned + self._today, fit
         self._days += self._fit is not None
-        self._today, self._today_s, self._warm_s = np.zeros((4, 4)), 0.0, 0.0
+        self._today, self._today_s, self._warm_s = np.zeros(_SUMS), 0.0, 0.0
 
 
 def _fit(sums: Floats) -> Floats:
-    """R in K/W, the offset in K and tau in seconds."""
-    return np.asarray(np.linalg.solve(sums[:3, :3] + _RIDGE, sums[:3, 3]), np.float64)
+    """a, b and the offset in K, and tau in seconds."""
+    return np.asarray(np.linalg.solve(sums[:4, :4] + _RIDGE, sums[:4, 4]), np.float64)

@@ -22,6 +22,7 @@ NO_CASE_TO_SINK = (
 _HOTTEST_C = 400.0  # Some files pad their tables with rows at 900 or 1000 °C.
 _MAX_CURRENTS, _MAX_POINTS = 256, 24
 _IMPOSSIBLE_RISE_K = 250.0
+_SURELY_RATED_A = 20.0
 
 
 class Curve(NamedTuple):
@@ -84,13 +85,18 @@ class Chip:
         energy_j = np.array(
             [sum((curve.at(*grid) for curve in each.energies), zeros) for each in directions]
         )
-        for what, values, unit, most in (
-            ("on-state voltage", drop_v, "V", 1000),
-            ("switching energy", energy_j, "J", 1000),
-        ):
-            if not (np.abs(values) <= most).all():
-                raise ValueError(f"its {what} is undefined, or above {most} {unit}, at some points")
-        tables = currents, voltages, temperatures, drop_v, energy_j
+        # Far above a small chip's current, a formula's values may be wild. The tables end before.
+        is_sane = (np.abs(drop_v) <= 1e3).all(axis=(0, 1)) & (np.abs(energy_j) <= 1e3).all(
+            (0, 1, 2)
+        )
+        sane = int(np.argmin(np.append(is_sane, False)))
+        if sane < len(currents) and (sane < 2 or currents[sane] < _SURELY_RATED_A):
+            raise ValueError(
+                f"at {currents[sane]:.3g} A its on-state voltage or switching energy is undefined, "
+                "or above 1000 V or J"
+            )
+        drop_v, energy_j = drop_v[..., :sane].copy(), energy_j[..., :sane].copy()
+        tables = currents[:sane], voltages, temperatures, drop_v, energy_j
         return cls(name, is_diode, *tables, junction_to_case, case_to_sink)
 
     def drop(self, current_a: float, tj: float, direction: int = 0) -> float:

@@ -21,6 +21,7 @@ from tjwatch_models.thermal.plecs import read_plecs
 from tjwatch_models.thermal.transistor_database import read_transistor_database
 
 MAX_FILE_BYTES = 4 * 2**20
+_SLOWEST_SWITCHING_S = 1e-5  # Energy over voltage and current. A 6.5 kV IGBT has about 3 µs.
 
 
 def read_device_file(content: bytes, gate: GateDrive) -> list[Reading]:
@@ -84,6 +85,9 @@ def assemble(
             warnings.append("there is no diode_file, so the diodes' wear is not counted")
     if not chips[SWITCH].energy_j.any():
         warnings.append("the switch has no switching energy, so its losses are too low")
+    for kind, each in chips.items():
+        if each.energy(each.typical_a, 600, 125) > _SLOWEST_SWITCHING_S * each.typical_a * 600:
+            warnings.append(f"the {kind}'s switching energy is implausibly high; is it in mJ?")
     if DIODE in chips and SWITCH in given and chips[DIODE].case_to_sink is None:
         chips[DIODE] = replace(chips[DIODE], case_to_sink=chips[SWITCH].case_to_sink)
         notes.append("the diode takes the switch's resistance from case to heat sink")

@@ -172,7 +172,7 @@ def test_cooling_that_worsens_by_a_quarter_shows_within_three_days(sheet, health
     faulty = frame.time >= frame.time[0] + healthy_days * DAY
     frame.tj = frame.tj + 0.25 * faulty * (frame.tj - frame.t_ambient)
     drifts, _ = daily_drifts(frame, estimator(sheet))
-    assert np.abs(drifts[:healthy_days]).max() < 0.1
+    assert np.abs(drifts[:healthy_days]).max() < 0.05
     assert drifts[healthy_days + 2 :] == approx(0.25, abs=0.05)
 
 

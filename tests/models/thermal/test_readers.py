@@ -238,6 +238,15 @@ def test_a_whole_package_s_resistance_to_the_sink_is_shared_out():
     assert "taken to hold 2 switches" in sheet.warnings[0]
 
 
+def test_millijoules_taken_for_joules_are_warned_of():
+    assert "is it in mJ" in read(IGBT.replace(b'scale="0.001"', b""), DIODE).warnings[0]
+
+
+def test_a_small_chip_s_formula_may_be_wild_far_above_its_current():
+    drop = f"<ConductionLoss>{formula_xml('0.1*i + 1e-3*i^2 + 0.001*(T-25)')}</ConductionLoss>"
+    assert read(plecs("MOSFET", drop)).chips["switch"].drop(10, 125) == approx(1.2, rel=1e-3)
+
+
 def test_what_is_missing_is_warned_of():
     no_diode, no_case = read(IGBT).warnings
     assert "no diode_file" in no_diode
