@@ -34,6 +34,14 @@ class Bench:
         self.refusals += [each.reason for each in rejections if each]
         return self
 
+    def wait(self, seconds):
+        """Let time pass with no message."""
+        self.now += seconds
+        for device in self.monitor.devices.values():
+            if device.review(self.now):
+                self.monitor.touched.add(device)
+        return self
+
     def commit(self, after=0.0):
         self.now += after
         batch = self.state.commit(self.now, report=True)

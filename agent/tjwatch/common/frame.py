@@ -1,5 +1,6 @@
 """A run of samples from one device."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
@@ -13,6 +14,8 @@ CHANNELS = ("tc", "ripple_k", "frequency_hz", "vce_on", "rth")
 LOAD_KEYS = ("i_rms", "v_dc", "frequency_hz", "modulation", "v_ac", "power_factor", "switching_hz")
 LOAD_SENSORS = ("tc", "t_ntc", "t_sink")
 """The temperatures that may come with a load, the one nearest to the junction first."""
+_ARRAYS = ("tj", "time", *CHANNELS, "t_ambient", "after_fault")
+_LABELS = ("stamped", "boot", "on_change", "sensor")
 
 
 @dataclass(slots=True)
@@ -38,25 +41,65 @@ class Frame:
     on_change: bool = False
     """True if the protocol itself sends only changes, so that each value holds until the next."""
     load: dict[str, Floats] | None = None
-    """Those of `LOAD_KEYS` that a converter sent. `device` is then SITE/CONVERTER/switch, and
-    `tj` is the reported temperature, from which the junction's is estimated."""
+    """Those of `LOAD_KEYS`, and `phases`, that a converter sent. `device` is then
+    SITE/CONVERTER/switch, and the junction's temperature is estimated from the one in `tj`."""
     sensor: str | None = None
     """With `load`, which temperature was reported: one of `LOAD_SENSORS`, or `t_cabinet`."""
     t_ambient: Floats | None = None
     """With `load`, the temperature of the air or coolant that enters the heat sink."""
+    after_fault: Floats | None = None
+    """Set by the screen: 1 where it dropped a faulty reading just before this sample."""
 
     def __len__(self) -> int:
         return len(self.tj)
 
     def arrays(self) -> dict[str, Any]:
-        named = {name: getattr(self, name) for name in ("tj", "time", *CHANNELS, "t_ambient")}
+        named = {name: getattr(self, name) for name in _ARRAYS}
         return {name: array for name, array in named.items() if array is not None}
 
-    def __getitem__(self, index: slice | NDArray[np.bool_]) -> "Frame":
+    def __getitem__(self, index: slice | NDArray[np.bool_] | NDArray[np.intp]) -> "Frame":
         arrays = {name: array[index] for name, array in self.arrays().items()}
+        if isinstance(self.stamps, np.ndarray):
+            arrays["stamps"] = self.stamps[index]
         if self.load is not None:
             arrays["load"] = {key: array[index] for key, array in self.load.items()}
         return replace(self, **arrays)
+
+    def is_like(self, other: "Frame") -> bool:
+        """Whether the two have one sender and one meaning, so that they can be joined."""
+        return all(getattr(self, name) == getattr(other, name) for name in _LABELS)
+
+    def save(self) -> dict[str, Any]:
+        """Fit for JSON, where NaN becomes null. Raw `stamps` must have been added to `time`."""
+        saved = {name: array.tolist() for name, array in self.arrays().items()}
+        if self.load is not None:
+            saved["load"] = {key: array.tolist() for key, array in self.load.items()}
+        return saved | {name: getattr(self, name) for name in _LABELS}
+
+    @classmethod
+    def restore(cls, device: str, saved: dict[str, Any]) -> "Frame":
+        given = {k: np.array(v, np.float64) if k in _ARRAYS else v for k, v in saved.items()}
+        if "load" in saved:
+            given["load"] = {key: np.array(each, np.float64) for key, each in saved["load"].items()}
+        return cls(device, **given)
+
+
+def join_frames(frames: Sequence[Frame]) -> Frame:
+    """One after the other. A channel that some of them lack has NaN there."""
+    if len(frames) == 1:
+        return frames[0]
+
+    def joined(tables: list[dict[str, Floats]]) -> dict[str, Any]:
+        pairs = list(zip(tables, frames, strict=True))
+        return {
+            name: np.concatenate([t[name] if name in t else f.tj * np.nan for t, f in pairs])
+            for name in {name: None for table in tables for name in table}
+        }
+
+    arrays = joined([frame.arrays() for frame in frames])
+    if frames[0].load is not None:
+        arrays["load"] = joined([frame.load or {} for frame in frames])
+    return replace(frames[0], **arrays)
 
 
 class Sample(NamedTuple):

@@ -1,6 +1,6 @@
 """All devices of one agent, under one configuration."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -11,22 +11,33 @@ from tjwatch.common.frame import BadMessage, Decoded, Frame, Offline, Rejection,
 from tjwatch.common.names import device_fault
 from tjwatch.common.records import Parts, Report
 from tjwatch.config import Config
-from tjwatch.config.modules import build_modules
+from tjwatch.config.converters import ConverterConfig, converter_for
+from tjwatch.config.modules import ModuleType, build_modules
 from tjwatch.monitor import saving
-from tjwatch.monitor.device import Device
-from tjwatch.monitor.drops import DropCounts
+from tjwatch.monitor.device import Device, OnSamples
+from tjwatch.monitor.drops import DropCounts, Intake
+from tjwatch.monitor.lane import Lane
 from tjwatch.monitor.report import forecast_for
 from tjwatch.monitor.screening import Screen
 from tjwatch.monitor.wear import CASE, POWER, Wear
+
+_MAX_UNPROVEN = 100
+_SENT_TJ_WINS_S = 600.0
 
 
 class Monitor:
     """Counts frames. A `ChangeCollector` turns what changed into batches for the store.
 
-    `on_cycles(device, cycles)` is called with the junction's cycles as they close.
+    `on_cycles(device, cycles)` is called with the junction's cycles as they close, and
+    `on_samples(device, tj, time, seconds)` with the samples as they are counted.
     """
 
-    def __init__(self, config: Config, on_cycles: Callable[[str, Any], None] | None = None) -> None:
+    def __init__(
+        self,
+        config: Config,
+        on_cycles: Callable[[str, Any], None] | None = None,
+        on_samples: OnSamples | None = None,
+    ) -> None:
         self.config = config
         self.devices: dict[str, Device] = {}
         self.tally = DropCounts()
@@ -34,45 +45,117 @@ class Monitor:
         """Devices that changed since they were last collected."""
         self.repriced: set[str] = set()
         """Devices with a new histogram, to which the stored one is no longer the basis."""
-        self.in_backlog = False
-        """Whether frames come from a broker's queue, which may have overflowed without a word."""
+        self._in_backlog = False
+        self._unproven: set[str] = set()
+        """Devices without a counted sample. They take no place under `limits.max_devices`."""
         self._modules = build_modules(config)
-        self._on_cycles = on_cycles
+        self._on_cycles, self._on_samples = on_cycles, on_samples
+
+    @property
+    def in_backlog(self) -> bool:
+        """Whether frames come from a broker's queue, which may have overflowed without a word."""
+        return self._in_backlog
+
+    @in_backlog.setter
+    def in_backlog(self, begins: bool) -> None:
+        self._in_backlog = begins
+        for device in self.devices.values() if begins else ():
+            device.flush()
+            device.timeline.expects_repeats = True
 
     def take(self, frame: Frame, now: float | None = None) -> None:
         """Count a frame that arrived at the gateway's time `now`, or that was recorded if None."""
-        arrays = frame.arrays()
-        if any(len(array) != len(frame) for array in arrays.values()):
-            raise BadMessage("unequal_lengths", "the arrays of a frame differ in length")
-        floats: dict[str, Any] = {k: np.ascontiguousarray(v, np.float64) for k, v in arrays.items()}
-        self.device(frame.device).take(replace(frame, **floats), now)
+
+        def floats(arrays: dict[str, Any]) -> dict[str, Any]:
+            if any(len(array) != len(frame) for array in arrays.values()):
+                raise BadMessage("unequal_lengths", "the arrays of a frame differ in length")
+            return {key: np.ascontiguousarray(each, np.float64) for key, each in arrays.items()}
+
+        load = None if frame.load is None else floats(frame.load)
+        self._take(replace(frame, load=load, **floats(frame.arrays())), now)
 
     def accept(self, decoded: Decoded, now: float) -> Rejection | None:
         """Count what an input decoded, which arrived at `now`. Returns why not, if it was not."""
         try:
-            if isinstance(decoded, Sample):
-                self.device(decoded.device).take_sample(decoded.tj, decoded.stamp, now)
-                return None
             if isinstance(decoded, Frame):
-                self.device(decoded.device).take(decoded, now)
+                self._take(decoded, now)
                 return None
-            if isinstance(decoded, Offline):
-                if decoded.device in self.devices:
-                    self.device(decoded.device).doubt_silence()
+            if isinstance(decoded, Sample):
+                name, tj, stamp = decoded
+                if name in self.devices and name not in self._unproven:
+                    self.device(name).take_sample(tj, stamp, now)
+                else:
+                    self._take(Frame(name, np.array([tj]), np.zeros(1), stamps=float(stamp)), now)
                 return None
         except BadMessage as fault:
-            decoded = Rejection(fault.reason, f"{str(decoded.device)[:200]}: {fault}", None)
-        if decoded.device in self.devices:
-            self.device(decoded.device).note_drop(decoded.reason, 1)
+            detail = f"{str(decoded.device)[:200]}: {fault}"
+            decoded = Rejection(fault.reason, detail, decoded.device)
+        if decoded.device is None or decoded.device not in self.devices:
+            return decoded if isinstance(decoded, Rejection) else None
+        if isinstance(decoded, Offline):
+            for name in self._sharing_a_load(decoded.device):
+                self.device(name).go_offline()
+            return None
+        self.device(decoded.device).intake.note(decoded.reason, 1)
         return decoded
+
+    def _take(self, frame: Frame, now: float | None) -> None:
+        name = frame.device
+        if frame.load is not None:
+            self._take_load(frame, now)
+        elif name in self.devices and name not in self._unproven:
+            self.device(name).take(frame, now)
+        else:
+            self.check_room([name])
+            device = self.devices.get(name) or self.new_device(name)
+            device.take(frame, now)
+            self._keep(device)
+
+    def _take_load(self, frame: Frame, now: float | None) -> None:
+        """Each kind of chip has a device of its own, which screens and orders the load itself."""
+        converter = frame.device.rpartition("/")[0]
+        datasheet = self._modules[converter_for(self.config.converters, converter).module].datasheet
+        assert datasheet is not None
+        names = {f"{converter}/{chip}": chip for chip in datasheet.kinds}
+        if any(name not in self.devices or name in self._unproven for name in names):
+            self.check_room(list(names))
+        usable = None
+        for name, chip in names.items():
+            device = self.device(name) if name in self.devices else self.new_device(name, chip=chip)
+            if _has_sent_tj(device, now):
+                device.drop("superseded", len(frame))
+                continue
+            if device.live.estimator is None:
+                device.chip = chip
+                self._apply_configuration(device)
+            assert device.live.estimator is not None
+            usable = device.live.estimator.plausible(frame) if usable is None else usable
+            device.drop("bad_load", int(np.count_nonzero(~usable)))
+            device.take(replace(frame if usable.all() else frame[usable], device=name), now)
+            self._keep(device)
+
+    def _sharing_a_load(self, name: str) -> list[str]:
+        diode = self.devices.get(f"{name.rpartition('/')[0]}/diode")
+        return [name, diode.name] if name.endswith("/switch") and diode and diode.chip else [name]
+
+    def _keep(self, device: Device) -> None:
+        """A few devices with only bad samples are kept too, so that their faults raise an alert."""
+        if device.has_record or device.live.unconfirmed is not None:
+            self._unproven.discard(device.name)
+        elif device.name in self.devices or len(self._unproven) < _MAX_UNPROVEN:
+            self._unproven.add(device.name)
+        else:
+            return
+        self.devices[device.name] = device
+        self.touched.add(device)
 
     def device(self, name: str) -> Device:
         """The device that is about to change, which is added if it is new."""
         device = self.devices.get(name)
         if device is None:
             self.check_room([name])
-            device = self.devices[name] = self._new(name)
-        elif self.in_backlog and device.settings.silence == "idle":
+            device = self.devices[name] = self.new_device(name)
+        elif self._in_backlog and device.settings.silence == "idle":
             device.doubt_silence()
         self.touched.add(device)
         return device
@@ -80,31 +163,53 @@ class Monitor:
     def finish(self) -> None:
         """Decide on every sample that is still held: the recording is over."""
         for device in self.devices.values():
-            device.flush()
-            device.clock.finish(device)
+            device.settle(is_over=True)
 
     def reports(self, now: float | None = None) -> list[Report]:
+        """Of all devices with a record. Samples that only wait for their order count first."""
         devices = [self.devices[name] for name in sorted(self.devices)]
         for device in devices:
-            device.flush()
+            if device.is_holding:
+                self.touched.add(device)
+                if now is not None:
+                    device.review(now)
+            device.settle()
         return [forecast_for(d).fields | d.intake_fields(now) for d in devices if d.has_record]
 
     def revive(self, name: str, parts: Parts) -> Device:
-        """A stored device, priced again if its module has changed since. See `install`."""
+        """A stored device, with its damage recomputed if its module has changed. See `install`."""
         settings = self.config.settings_for(name)
-        module = self._modules[settings.module]
+        module = self._module_for(name, parts["ledger"].get("chip"))
         device = saving.restore(name, parts, settings, module, self.config.forecast, self.tally)
-        self._apply_configuration(device)
+        self._apply_configuration(device, saving.estimator_states(parts))
+        if device.holds_values:
+            device.doubt_silence()
         forecast_for(device)  # A record that cannot be reported must fail now, not at every commit.
         return device
 
+    def new_device(self, name: str, replacements: int = 0, chip: str | None = None) -> Device:
+        """One without wear. See `install`."""
+        settings = self.config.settings_for(name)
+        wear = Wear.begin(self._module_for(name, chip), settings)
+        lane, intake = Lane(Screen(settings)), Intake(self.tally)
+        device = Device(name, settings, self.config.forecast, wear, lane, intake, chip=chip)
+        device.replacements = replacements
+        self._apply_configuration(device)
+        return device
+
+    def successor(self, device: Device, at: float | None = None) -> Device:
+        """The next module in the place of `device`, which takes the wear since the date `at`.
+
+        The timeline stays, so old frames that are sent again are still repeats. See `install`.
+        """
+        successor = self.new_device(device.name, device.replacements + 1, device.chip)
+        device.hand_over(successor, at)
+        self._apply_configuration(successor)
+        return successor
+
     def replace_module(self, name: str) -> Device:
-        """Start from zero. The clock stays, so old frames sent again are still known as old."""
-        old = self.devices[name]
-        old.flush()
-        device = self._new(name, old.replacements + 1)
-        device.clock, device.ticks = old.clock, old.ticks
-        device.clock.held = None
+        """Start from zero."""
+        device = self.successor(self.devices[name])
         self.install(device)
         return device
 
@@ -126,43 +231,74 @@ class Monitor:
         """The gateway's clock was set; no time has passed."""
         for device in self.devices.values():
             device.flush()
-            if device.clock.arrival is not None:
-                device.clock.arrival = min(device.clock.arrival + by, now)
+            device.timeline.shift_gateway(by, now)
+            device.backfill_at += by
 
     def check_room(self, names: list[str]) -> None:
         for name in names:
             if fault := device_fault(name):
                 raise BadMessage("bad_name", fault)
-        total = len(self.devices) + sum(name not in self.devices for name in names)
-        if total > (limit := self.config.limits.max_devices):
+        unproven = {name for name in self._unproven if not self.devices[name].has_record}
+        self._unproven = unproven
+        needed = sum(name not in self.devices or name in unproven for name in names)
+        if len(self.devices) - len(unproven) + needed > (limit := self.config.limits.max_devices):
             raise BadMessage("too_many_devices", f"limits.max_devices is {limit}")
 
     def install(self, device: Device) -> None:
         self.remove(device.name)
         self.devices[device.name] = device
         self.touched.add(device)
+        if not device.has_record:
+            self._unproven.add(device.name)
 
     def remove(self, name: str) -> None:
         if (device := self.devices.pop(name, None)) is not None:
             self.touched.discard(device)
+            self._unproven.discard(name)
 
-    def _new(self, name: str, replacements: int = 0) -> Device:
-        settings = self.config.settings_for(name)
-        wear = Wear.begin(self._modules[settings.module], settings)
-        device = Device(name, settings, self.config.forecast, self.tally, wear, Screen(settings))
-        device.replacements = replacements
-        self._apply_configuration(device)
-        return device
+    def _converter_for(self, name: str, chip: str | None) -> ConverterConfig | None:
+        """The entry by which the device's Tj is estimated, if it is."""
+        try:
+            return converter_for(self.config.converters, name.rpartition("/")[0]) if chip else None
+        except BadMessage:
+            return None
 
-    def _apply_configuration(self, device: Device) -> None:
+    def _module_for(self, name: str, chip: str | None) -> ModuleType:
+        entry = self._converter_for(name, chip) or self.config.settings_for(name)
+        return self._modules[entry.module]
+
+    def _apply_configuration(
+        self, device: Device, estimator_states: Sequence[dict[str, Any]] = ({}, {})
+    ) -> None:
         settings = device.settings = self.config.settings_for(device.name)
-        device.forecast = self.config.forecast
-        device.screen.configure(settings)
-        wear = device.wear
-        module = wear.module = self._modules[settings.module]
+        device.forecast, device.on_samples = self.config.forecast, self._on_samples
+        device.timeline.configure(settings)
+        module = self._module_for(device.name, device.chip)
+        device.new_estimator = self._estimator_maker(device, module)
+        for lane, saved in zip((device.live, device.backfill), estimator_states, strict=True):
+            if lane is not None:
+                lane.screen.configure(settings)
+                lane.screen.hold_values(device.holds_values)
+                if lane.estimator is not None:
+                    saved = lane.estimator.save() | lane.estimator.save_slow()
+                lane.estimator = device.new_estimator and device.new_estimator(saved)
+        self._configure_wear(device, module)
+
+    def _estimator_maker(self, device: Device, module: ModuleType) -> Callable[..., Any] | None:
+        entry, datasheet = self._converter_for(device.name, device.chip), module.datasheet
+        if entry is None or datasheet is None or device.chip not in datasheet.kinds:
+            return None
+        from tjwatch.monitor.estimate import Estimator  # Most agents never load its kernels.
+
+        return partial(Estimator, entry, datasheet, device.chip)
+
+    def _configure_wear(self, device: Device, module: ModuleType) -> None:
+        wear, settings = device.wear, device.settings
+        wear.module = module
         if wear.gate_k != settings.gate_k:
             device.wear = wear = Wear.restore(saving.whole_parts(device), module, settings)
             self.repriced.add(device.name)
+        wear.configure(settings)
         # Prior wear is the first module's. It stays when its key is removed, as all wear does.
         if not device.replacements:
             if settings.prior_damage is not None:
@@ -173,12 +309,20 @@ class Monitor:
             mechanism = wear.mechanisms.get(name)
             if mechanism is not None and mechanism.model != model:
                 before, old = mechanism.tracker.damage, mechanism.model
-                mechanism.recompute(model)
+                wear.recompute(name, model)
                 self.repriced.add(device.name)
                 device.notices[f"{name}_repriced"] = (
-                    f"its history was priced again, from {old.name} {old.parameters} to "
+                    f"its damage was recomputed, from {old.name} {old.parameters} to "
                     f"{model.name} {model.parameters}: the counted damage went from {before:.6g} "
                     f"to {mechanism.tracker.damage:.6g}"
                 )
         if self._on_cycles is not None:
             wear.mechanisms[POWER].tracker.on_cycles = partial(self._on_cycles, device.name)
+
+
+def _has_sent_tj(device: Device, now: float | None) -> bool:
+    """Whether the controller's own Tj comes under this name. It is better than any estimate."""
+    device.flush()
+    if device.is_estimated or not device.screen["samples"]:
+        return False
+    return now is None or abs(now - device.timeline.last_arrival) < _SENT_TJ_WINS_S

@@ -4,39 +4,42 @@ Parts are divided by how often they change, so that a commit writes little.
 """
 
 from collections import Counter
+from typing import Any
 
 from tjwatch.common.records import Parts
 from tjwatch.config import DeviceConfig, ForecastConfig
 from tjwatch.config.modules import ModuleType
 from tjwatch.monitor.device import Device
-from tjwatch.monitor.drops import DropCounts, RecentShare
-from tjwatch.monitor.screening import Screen
-from tjwatch.monitor.timeline.ordering import Timeline
+from tjwatch.monitor.drops import DropCounts, Intake, RecentShare
+from tjwatch.monitor.lane import Lane
+from tjwatch.monitor.timeline import saving as timeline_saving
 from tjwatch.monitor.wear import Wear
+
+_PLAIN = ("replacements", "serial", "history_h", "fitted_at", "chip", "is_estimated", "holds_values")
+"""A device's attributes that the ledger has as they are. Format 1 lacks most."""
 
 
 def progress_parts(device: Device) -> Parts:
     """What changes with every frame."""
     parts = device.wear.progress_parts()
-    parts["progress"] |= device.screen.save() | device.clock.save_progress()
+    parts["progress"] |= device.live.save() | timeline_saving.progress(device.timeline)
     return parts
 
 
 def slow_parts(device: Device) -> Parts:
     """What most frames leave as it is."""
-    parts = device.wear.slow_parts()
-    parts["ledger"] |= {
-        "ticks": device.ticks,
-        "replacements": device.replacements,
-        "serial": device.serial,
-        "clock_steps": device.clock_steps,
-        "clock_fault_at": device.clock_fault_at,
-        "history_h": device.history_h,
+    parts, intake, estimator = device.wear.slow_parts(), device.intake, device.live.estimator
+    parts["ledger"] |= {name: getattr(device, name) for name in _PLAIN} | {
+        "ticks": device.timeline.ticks,
+        "clock_steps": intake.clock_steps,
+        "clock_fault_at": intake.clock_fault_at,
+        "seems_on_change": device.screen["seems_on_change"],
     }
-    return parts | {
-        "clock": device.clock.save(),
-        "dropped": {"counts": dict(device.dropped), "recent": device.recent_share.save()},
-    }
+    parts["dropped"] = {"counts": dict(intake.dropped), "recent": intake.recent_share.save()}
+    parts["backfill"] = device.backfill.save() | {"at": device.backfill_at} if device.backfill else {}
+    if estimator is not None:
+        parts["estimator"] = estimator.save_slow()
+    return parts | timeline_saving.slow_parts(device.timeline)
 
 
 def whole_parts(device: Device) -> Parts:
@@ -54,21 +57,33 @@ def restore(
     forecast: ForecastConfig,
     tally: DropCounts,
 ) -> Device:
-    ledger = parts["ledger"]
-    return Device(
+    """Without its estimators, which depend on the configuration: see `estimator_states`."""
+    ledger, dropped = parts["ledger"], parts["dropped"]
+    intake = Intake(
+        tally,
+        Counter(dropped["counts"]),
+        RecentShare(*dropped["recent"] or ()),
+        ledger["clock_steps"],
+        ledger["clock_fault_at"],
+    )
+    device = Device(
         name,
         settings,
         forecast,
-        tally,
         Wear.restore(parts, module, settings),
-        Screen(settings, parts["progress"]),
-        Timeline.restore(name, parts["clock"], parts["progress"]),
-        ticks=ledger["ticks"],
-        replacements=ledger["replacements"],
-        serial=ledger.get("serial"),
-        dropped=Counter(parts["dropped"]["counts"]),
-        recent_share=RecentShare(*parts["dropped"]["recent"] or ()),
-        clock_steps=ledger["clock_steps"],
-        clock_fault_at=ledger["clock_fault_at"],
-        history_h=ledger["history_h"],
+        Lane.restore(name, parts["progress"], settings),
+        intake,
+        timeline_saving.restore(name, parts),
+        **{key: ledger[key] for key in _PLAIN if key in ledger},
     )
+    device.screen["seems_on_change"] = ledger.get("seems_on_change", 0.0)
+    if backfill := parts.get("backfill"):
+        device.backfill, device.backfill_at = Lane.restore(name, backfill, settings), backfill["at"]
+    return device
+
+
+def estimator_states(parts: Parts) -> list[dict[str, Any]]:
+    """Of the live lane, and of the backfill's."""
+    slow = parts.get("estimator") or {}
+    lanes = (parts["progress"], parts.get("backfill") or {})
+    return [slow | lane.get("estimate", {}) for lane in lanes]

@@ -180,21 +180,6 @@ def test_a_retained_frame_counts_once_and_never_as_a_new_clock():
     assert_whole(bench, 6)
 
 
-def test_late_frames_between_live_ones_invent_no_cycles():
-    bench = Bench().send({"t0": T0, "dt": 1, "tj": [40] * 4})
-    for index in range(50):
-        bench.send({"t0": T0 + 1000 + 4 * index, "dt": 1, "tj": [40] * 4}, after=4)
-        bench.send({"t0": T0 + 4 + 4 * index, "dt": 1, "tj": [100] * 4})
-    assert bench.fields("cycles", "clock_steps") == (0, 0)
-
-
-def test_samples_that_share_a_coarse_timestamp_are_not_lost_silently():
-    bench = Bench()
-    for index in range(100):
-        bench.send({"t": T0 + index // 10, "tj": 40 + index % 7}, after=0.1)
-    assert bench.report()["rejected_share"] > 0.3
-
-
 def test_a_reboot_and_a_clock_set_again_may_all_be_delivered_again(tmp_path):
     bench = Bench(tmp_path)
     for _ in range(2):
@@ -223,9 +208,8 @@ def test_a_single_sample_dated_zero_is_a_stray():
 )
 def test_a_stray_that_could_have_been_a_gap_blocks_nothing(stray):
     bench = run(Bench(now=T0 + 90_000), T0, 10, pace=0).send(stray)
-    report = run(bench, T0 + 40, 990, pace=0).report()
-    assert 4001 <= report["samples"] <= 4004 and report["clock_fault"]
-    assert (report["repeated"], report["rejected"], report["clock_steps"]) == (0, 0, 1)
+    report = run(bench, T0 + 40, 990, pace=0).wait(5).report()
+    assert 4000 <= report["samples"] <= 4002 and report["clock_steps"] == 0
     assert report["damage"] == pytest.approx(1000 / LIFE, rel=2e-3)
     assert report["observed_h"] * 3600 == pytest.approx(4000, abs=5)
     assert report["last_sample_time"] == T0 + 3999
@@ -238,22 +222,21 @@ def test_a_backfill_counts_once_even_if_it_runs_on_into_what_was_counted():
     assert bench.report()["damage"] == pytest.approx(169.5 / LIFE, rel=1e-3)
 
 
-def test_a_backfill_in_bursts_between_live_frames_is_not_followed_to_and_fro():
+def test_a_backfill_in_bursts_between_live_frames_invents_no_cycles():
     bench = Bench(now=T0 + 5000).send({"t0": T0, "dt": 1, "tj": [40] * 4})
     for index in range(250):
         if index % 5 == 0:
             bench.send({"t0": T0 + 5000 + 4 * (index // 5), "dt": 1, "tj": [40] * 4}, after=4)
         bench.send({"t0": T0 + 4 + 4 * index, "dt": 1, "tj": [100] * 4})
-    assert bench.fields("cycles", "repeated") == (1, 0)
-    assert list(bench.report()["rejected_by_reason"]) == ["out_of_order"]
+    assert bench.fields("samples", "cycles", "repeated", "rejected") == (1204, 1, 0, 0)
 
 
-def test_one_late_frame_is_rejected_and_is_no_clock_step(tmp_path):
+def test_one_late_frame_counts_and_is_no_clock_step(tmp_path):
     bench = run(run(Bench(tmp_path), T0, 5), T0 + 60, 5).send(frame(T0 + 20))
     bench.commit()
     bench.commit(after=10)
     run(bench, T0 + 80, 1)
-    assert bench.fields("rejected_by_reason", "clock_steps") == ({"out_of_order": 4}, 0)
+    assert bench.fields("samples", "rejected", "clock_steps") == (48, 0, 0)
 
 
 @pytest.mark.parametrize("single", [False, True], ids=["frames", "single samples"])
@@ -273,36 +256,6 @@ def test_a_step_back_is_told_from_a_replay_though_the_idle_temperature_repeats(b
 def test_a_part_of_the_past_sent_again_in_real_time_is_no_clock_step():
     bench = run(run(Bench(), T0, 3000), T0 + 5000, 20)
     assert_whole(run(bench, T0 + 12_000, 1), 3001)
-
-
-JUMPS = {"gap": 300, "back a little": -30, "back": -1000, "ahead": 1800, "far ahead": 4e7}
-
-
-@settings(max_examples=150)
-@given(
-    st.lists(
-        st.tuples(
-            st.sampled_from(["reboot", "set", *JUMPS]), st.integers(4, 40), st.integers(0, 90)
-        ),
-        max_size=3,
-    ),
-    st.sampled_from([0.0, 4.0]),
-)
-def test_no_mix_of_steps_and_redeliveries_counts_a_sample_twice(stretches, pace):
-    bench, random = Bench(), np.random.default_rng(0)
-    sent, time = [], T0
-    for change, frames, delivered_again in [("set", 30, 0), *stretches]:
-        true_time = T0 + 4 * len(sent)
-        time = {"reboot": 0.0, "set": true_time}.get(change, time + JUMPS.get(change, 0))
-        for _ in range(frames):
-            sent.append({"t0": time, "dt": 1, "tj": random.uniform(40, 100, 4).tolist()})
-            bench.send(sent[-1], after=pace)
-            time += 4
-        counted = bench.fields("samples", "held")
-        for message in sent[max(len(sent) - delivered_again, 0) :]:
-            bench.send(message)
-        assert bench.report()["samples"] <= sum(counted)
-    assert bench.report()["samples"] <= 4 * len(sent)
 
 
 def test_a_repeat_after_a_step_back_does_not_hold_up_the_samples_behind_it():

@@ -1,275 +1,267 @@
-"""Decides by timestamp which samples are new, and keeps one timeline across clock steps.
-
-A run that follows on from the newest sample is counted. Any other is held, until it turns out to be
-a repeat, a stray, or the controller's new clock. docs/time.md gives the rules.
-"""
+"""The way into the timeline: dates a frame, passes it if it follows on, and else holds it."""
 
 from dataclasses import dataclass, field, replace
-from typing import Any, Protocol
+from itertools import takewhile
 
-from tjwatch.common.frame import Frame
-from tjwatch.monitor.timeline.pending import PendingSamples
-from tjwatch.monitor.timeline.segment import SAME_TIME, ClockSegment, longest_pause
+import numpy as np
+
+from tjwatch.common.frame import TICKS_PER_SECOND, Frame
+from tjwatch.config import DeviceConfig
+from tjwatch.monitor.timeline.buffer import QUIET_S, Buffer
+from tjwatch.monitor.timeline.clock import SAME_TIME, Clock
+from tjwatch.monitor.timeline.pieces import pieces
+from tjwatch.monitor.timeline.record import Record
+from tjwatch.monitor.timeline.results import Dropped, Results, Run
+from tjwatch.monitor.timeline.spreading import Spreader, Tick
+from tjwatch.monitor.timeline.units import CLOCK_SET, LATEST_TIME, ticks_per_second
+from tjwatch.monitor.timeline.verdicts import Situation, may_own
+from tjwatch_models.arrays import Floats
+from tjwatch_models.kernels.screening import count_breaks
 from tjwatch_models.units import HOUR, YEAR
 
-CLOCK_SET = 946_684_800.0
-"""2000-01-01. A clock before this was never set."""
-
-_CONFIRMING_WEIGHT = 3
-_QUIET_S = 5.0
-_FORMER_STRETCHES = 4
-_SHORTEST_PATIENCE_S = 10.0
-_PATIENCE_S = 120.0
-_REPLAY_PATIENCE_S = HOUR
+_DISORDER_MEMORY_S = HOUR
+_GATEWAY_STEP_S = 60.0
 
 
-class Listener(Protocol):
-    @property
-    def usual_interval(self) -> float: ...
-    def count(self, run: Frame, offset: float) -> None: ...
-    def drop(self, reason: str, samples: int) -> None: ...
-    def clock_stepped(self, by: float, resumes_at: float) -> None: ...
-
-
-@dataclass(slots=True)
+@dataclass(slots=True, eq=False)
 class Timeline:
-    present: ClockSegment | None = None
-    former: list[ClockSegment] = field(default_factory=list)
-    """Newest first. A crash may bring frames from before the steps a second time."""
-    offset: float = 0.0
-    """Added to the controller's time to give the device's timeline, which never steps."""
-    arrival: float | None = None
-    """The gateway's time when the newest sample came."""
-    held: PendingSamples | None = None
-    replaying: bool = False
-    _former_replayed_to: float | None = None
+    """In each method, `now` is the gateway's time in Unix seconds, or None for a recording."""
 
-    def follows(self, time: float, usual_interval: float) -> bool:
-        """Whether a sample at `time` is new, beyond doubt."""
-        if self.present is None:
-            return False
-        pause = time - self.present.newest.time
-        if self.former and (
-            pause > longest_pause(usual_interval) or self._may_go_on_replaying(time, usual_interval)
-        ):
-            return False
-        if self.present.until is not None and time >= self.present.until - SAME_TIME:
-            return False
-        return SAME_TIME < pause <= HOUR
+    buffer: Buffer = field(default_factory=lambda: Buffer(Record()))
+    spreader: Spreader | None = None
+    ticks: float = 1.0
+    """Of the sender's timestamps, in a second."""
+    time_unit: str = "auto"
+    on_change: bool = False
+    """Whether pauses are part of the stream, and so no sign of a missing message."""
+    expects_repeats: bool = False
+    """True from a reconnection until the next sample: the broker may deliver some again."""
+    last_arrival: float = 0.0
+    """Of any sample, counted or not."""
 
-    def _may_go_on_replaying(self, time: float, usual_interval: float) -> bool:
-        """A former stretch that is delivered again can run across the present one's end."""
-        reached = self._former_replayed_to
-        if self.held and self.present and self.present.number in self.held.contradicted:
-            reached = self.held.last_time
-        if reached is None or not 0 < time - reached <= longest_pause(usual_interval):
-            return False
-        return any(each.covers(time) for each in self.former)
+    @property
+    def record(self) -> Record:
+        return self.buffer.record
 
-    def admit(self, run: Frame, now: float | None, to: Listener) -> None:
-        """Take samples in rising order of time. `now` is None for a recording."""
-        first = run.time.item(0)
-        if self.follows(first, to.usual_interval):
-            self._drop_held(to)
-            self._count(run, now, to)
-        elif not run.stamped:
-            self._adopt([run], now, to)
-        elif self._is_plausibly_later(first, now):
-            self._drop_held(to)
-            self._adopt([run], now, to)
-        elif self.present and first <= self.present.newest.time + SAME_TIME < run.time[-1]:
-            new = int(run.time.searchsorted(self.present.newest.time + SAME_TIME, "right"))
-            self.admit(run[:new], now, to)
-            self.admit(run[new:], now, to)
-        elif run.retained:
-            to.drop("repeated", len(run))
-        else:
-            self._hold(run, now, to)
+    @property
+    def held(self) -> int:
+        """How many samples wait for a verdict."""
+        waiting = self.spreader.waiting if self.spreader else None
+        return sum(run.undecided for run in self.buffer.runs) + len(waiting or ())
 
-    def stamp(self, frame: Frame, now: float) -> Frame:
-        """Date a frame that carries no time by its arrival, but after the sample before it."""
-        time = frame.time + now
-        if self.present is not None:
-            single = len(frame) == 1
-            step = 2 * SAME_TIME if single else frame.time[1] - frame.time[0]
-            behind = self.present.newest.time + step - time[0]
-            gateway_stepped_back = single and behind > 60
-            if behind > 0 and not gateway_stepped_back:
-                time += behind
-        return replace(frame, time=time)
+    def configure(self, settings: DeviceConfig) -> None:
+        self.time_unit, self.on_change = settings.time_unit, settings.sampling == "on_change"
+        self.ticks = TICKS_PER_SECOND.get(self.time_unit, self.ticks)
 
-    def review(self, now: float | None, to: Listener) -> bool:
-        """Believe a new clock that nothing has contradicted for a while. True if one was."""
-        held = self.held
-        if held is None or not held.is_new(self._stretches()):
-            return False
-        if held.weight < _CONFIRMING_WEIGHT and self._end_of_hole(held.first_time) is not None:
-            return False  # A frame that is merely late.
-        witness = self._witness(now)
-        if held.first_time > witness + YEAR or (now and now - held.last_arrival < _QUIET_S):
-            return False
-        self._adopt_held(held, now, to)
-        return True
-
-    def finish(self, to: Listener) -> None:
-        """No more will come."""
-        self.review(None, to)
-        self._drop_held(to)
+    def reads_uptime_as_seconds(self, frame: Frame) -> bool:
+        """Whether the unit of the frame's timestamps is a guess."""
+        stamps = frame.stamps
+        return self.time_unit == "auto" and stamps is not None and _median(stamps) < CLOCK_SET
 
     def newest_time(self) -> float:
-        """When the newest sample was taken: by the gateway's clock, if the controller's is off."""
-        newest = self.present.newest.time if self.present else 0.0
-        if self.present is None or self.arrival is None or self.arrival < CLOCK_SET:
-            return newest
-        far_ahead = self.present.far_ahead and newest > self.arrival + YEAR
-        return self.arrival if newest < CLOCK_SET or far_ahead else newest
+        return self.record.newest_date()
 
-    def _witness(self, now: float | None) -> float:
-        """The best idea of the present time that does not come from the samples in question."""
-        newest = self.present.newest.time if self.present else float("inf")
-        return newest if now is None or now < CLOCK_SET else now
+    def clear_way(self) -> Clock | None:
+        """The present clock, if dated samples that follow its end need no further thought."""
+        buffer = self.buffer
+        clocks = buffer.record.clocks
+        if buffer.runs or self.spreader or self.expects_repeats or not clocks:
+            return None
+        return clocks[0] if clocks[0].dated else None
 
-    def _is_plausibly_later(self, time: float, now: float | None) -> bool:
-        if self.present is None:
-            return time <= self._witness(now) + YEAR
-        newest = self.present.newest.time
-        if time <= newest + SAME_TIME or any(each.covers(time) for each in self.former):
-            return False
-        return time <= max(newest, self._witness(now)) + (YEAR if now is None else HOUR)
+    def take(self, frame: Frame, now: float | None) -> Results:
+        """Takes over `frame`, which is not empty and has only plausible temperatures."""
+        if (stamps := frame.stamps) is not None:
+            typical = stamps if isinstance(stamps, float) else _median(stamps)
+            frame.time = frame.time + stamps / self.ticks_per_second(typical, now or 0.0)
+            frame.stamps = None
+        self.last_arrival = now or 0.0
+        clock, time = self.clear_way(), frame.time
+        if clock is not None and frame.stamped and frame.boot == clock.boot:
+            longest = clock.longest_step
+            if longest / 8 < time.item(0) - clock.end <= longest and not count_breaks(time, longest):
+                clock.extend(frame)
+                buffer = self.buffer
+                buffer.record.arrival, buffer.backfill_since = now, None
+                return [Run(frame, clock.offset)]
+        results: Results = []
+        if not frame.stamped:
+            self._take_undated(frame, now, results)
+        else:
+            for piece in pieces(frame, now is not None, results):
+                for spread in self._spread(piece, now, results):
+                    self._place(spread, now, results)
+                self.expects_repeats = False
+        if now is not None and self.buffer.runs:
+            self.buffer.review(now, now, results)
+        return results
 
-    def _hold(self, run: Frame, now: float | None, to: Listener) -> None:
-        arrival = now or 0.0
-        held = self.held
-        if held and held.first_time <= run.time[0] <= held.last_time + SAME_TIME:
-            new = int(run.time.searchsorted(held.last_time + SAME_TIME, "right"))
-            to.drop("out_of_order" if held.is_contradicted_by(run) else "repeated", new)
-            run = run[new:]
-            if not len(run):
+    def ticks_per_second(self, stamp: float, now: float) -> float:
+        if self.time_unit != "auto" or CLOCK_SET <= stamp / self.ticks < LATEST_TIME:
+            return self.ticks
+        clocks = self.record.clocks
+        newest = clocks[0].end if clocks else None
+        ticks = ticks_per_second(stamp, self.ticks, newest or 0.0)
+        # A stray timestamp must not change how later ones are read.
+        if newest is None or min(abs(stamp / ticks - newest), abs(stamp / ticks - now)) < YEAR:
+            self.ticks = ticks
+        return ticks
+
+    def review(self, now: float) -> Results:
+        """Decide on what has waited long enough."""
+        results: Results = []
+        if not 0 <= now - self.last_arrival < QUIET_S:
+            self._close_tick(now, results)
+        if any(run.undecided for run in self.buffer.runs):
+            self.buffer.review(now, self.last_arrival, results)
+        return results
+
+    def settle(self, is_over: bool = False) -> Results:
+        """Decide at once on all that can be decided. If the stream `is_over`, drop the rest."""
+        results: Results = []
+        now, buffer = self.last_arrival or None, self.buffer
+        self._close_tick(now, results)
+        buffer.decide(list(buffer.runs), now, results, is_quiet=is_over)
+        while is_over and buffer.runs:
+            buffer.give_up(buffer.runs[0], now, results)
+        return results
+
+    def shift_gateway(self, by: float, now: float) -> None:
+        """The gateway's clock was set by so many seconds; no time has passed."""
+        self.record.shift_gateway(by, now)
+        self.last_arrival = min(self.last_arrival + by, now)
+        for run in self.buffer.runs:
+            run.first_arrival, run.last_arrival = run.first_arrival + by, run.last_arrival + by
+
+    def _take_undated(self, frame: Frame, now: float | None, results: Results) -> None:
+        """Dated by arrival, but after the undated sample before. They cannot be out of order."""
+        buffer, clocks = self.buffer, self.record.clocks
+        has_own_clock = not clocks or not clocks[0].dated
+        ends = [run.last for run in buffer.runs if not run.frame.stamped]
+        ends += [clock.end for clock in clocks[:1] if has_own_clock]
+        time = frame.time + (now or 0.0)
+        if ends:
+            single = len(frame) == 1
+            behind = ends[-1] + (2 * SAME_TIME if single else time[1] - time[0]) - time[0]
+            gateway_stepped_back = single and behind > _GATEWAY_STEP_S and now is not None
+            if behind > 0 and not gateway_stepped_back:
+                time += behind
+        frame = replace(frame, time=time)
+        if has_own_clock:
+            self._count(frame, now, results)
+        else:
+            buffer.hold(frame, now, results)
+
+    def _spread(self, piece: Frame, now: float | None, results: Results) -> list[Frame]:
+        clocks = self.record.clocks
+        present = clocks[0] if clocks and clocks[0].dated is not False else None
+        if self.spreader is None:
+            is_at_end = present is not None and len(piece) == 1 and piece.time[0] == present.end
+            is_at_end = is_at_end and self.buffer.continued_by(piece) is None
+            if piece.retained or not (is_at_end or count_breaks(piece.time, YEAR)):
+                return [piece]
+            tick = Tick(present.end, present.recent[-1:].tolist()) if present else Tick(-1e300, [])
+            self.spreader = Spreader(tick, present is None or present.end - present.start <= 2)
+        spreader = self.spreader
+        if self.expects_repeats:
+            self._close_tick(now, results)
+            spreader.may_repeat = True
+        spread = spreader.push(piece, results)
+        self.spreader = spreader if spreader.is_needed else None
+        self.record.set_tick(spreader.width_s if self.spreader else 0.0)
+        return spread
+
+    def _close_tick(self, now: float | None, results: Results) -> None:
+        if self.spreader is not None and self.spreader.waiting:
+            spread = self.spreader.close(None, results)
+            self.record.set_tick(self.spreader.width_s)
+            for frame in spread:
+                self._place(frame, now and self.last_arrival, results)
+
+    def _place(self, frame: Frame, now: float | None, results: Results) -> None:
+        clocks, boot = self.record.clocks, frame.boot
+        if boot is not None and clocks and clocks[0].boot is not None:
+            if all(clock.boot != boot for clock in clocks):
+                self.buffer.decide(list(self.buffer.runs), now, results, is_quiet=True)
+                self._count(frame, now, results, is_new_clock=True)
                 return
-        if held is None or not self._continues(held, run.time.item(0), to.usual_interval):
-            self._drop_held(to)
-            held = self.held = PendingSamples(run.time.item(0), arrival, arrival)
-        held.last_arrival = arrival
-        held.weight += len(run) if now is None else 1
-        held.add(run)
-        if repeated := next(filter(held.proves_to_repeat, self._stretches()), None):
-            self._former_replayed_to = None if repeated is self.present else held.last_time
-            to.drop("repeated", held.samples + held.overflow)
-            self.held, self.replaying = None, True
-        elif self._is_confirmed(held, to.usual_interval):
-            self._adopt_held(held, now, to)
+            # Within one boot, what is covered is a repeat.
+            parts = [frame]
+            for clock in takewhile(lambda each: each.boot == boot, clocks):
+                parts = [new for part in parts for new in clock.uncovered(part)]
+            results.append(Dropped("repeated", len(frame) - sum(map(len, parts))))
+        else:
+            parts = [self._without_overlap(frame, results)]
+        for part in filter(len, parts):
+            if self._follows(part, now):
+                self._count(part, now, results)
+            else:
+                self.buffer.hold(part, now, results)
 
-    def _continues(self, held: PendingSamples, time: float, usual_interval: float) -> bool:
-        pause = time - held.last_time
-        alike = self._covers(time) == self._covers(held.first_time)
-        return 0 < pause <= (YEAR if alike else longest_pause(usual_interval))
+    def _without_overlap(self, frame: Frame, results: Results) -> Frame:
+        """Many senders begin a frame with the last sample of the one before."""
+        clocks = self.record.clocks
+        if not clocks:
+            return frame
+        present = clocks[0]
+        old = int(frame.time.searchsorted(present.end + present.tolerance, "right"))
+        is_young = present.end - present.start <= 8 * present.interval or not present.interval
+        if is_young and len(frame) == 1:
+            # Swapped samples make the first steps look longer than the interval is.
+            step = min(abs(frame.time[0] - edge) for span in present.spans() for edge in span)
+            if 2 * SAME_TIME < step < present.interval:
+                present.interval = float(step)
+        shares_one = old == 1 < len(frame) and frame.time[0] >= present.end - present.tolerance
+        if frame.retained or (shares_one and not self.buffer.runs):
+            results.append(Dropped("repeated", old))
+            return frame[old:]
+        return frame
 
-    def _stretches(self) -> list[ClockSegment]:
-        return [self.present, *self.former] if self.present else []
-
-    def _covers(self, time: float) -> bool:
-        return any(each.covers(time) for each in self._stretches())
-
-    def _end_of_hole(self, time: float) -> float | None:
-        ends = (each.end_of_hole(time) for each in self._stretches())
-        return min((end for end in ends if end is not None), default=None)
-
-    def _is_confirmed(self, held: PendingSamples, usual_interval: float) -> bool:
-        enough = held.weight >= _CONFIRMING_WEIGHT
-        if not held.is_new(self._stretches()):
-            patience = _SHORTEST_PATIENCE_S if held.is_half_full else _PATIENCE_S
-            doubted = self.replaying or held.matches
-            return enough and held.keeps_pace_for(_REPLAY_PATIENCE_S if doubted else patience)
-        if self.present is None:
-            return enough
-        newest = self.present.newest.time
-        if 0 < held.first_time - newest <= longest_pause(usual_interval):
+    def _follows(self, frame: Frame, now: float | None) -> bool:
+        """Whether `frame` is new beyond doubt, and no message before it is likely to come."""
+        buffer, clocks = self.buffer, self.record.clocks
+        first = frame.time.item(0)
+        if first > Situation(clocks, now).latest_plausible():
+            is_steady = bool(clocks) and first - clocks[0].end <= clocks[0].longest_step
+            if not is_steady:
+                return False
+        if not clocks:
             return True
-        if held.first_time < CLOCK_SET <= newest and held.samples >= _CONFIRMING_WEIGHT:
-            return True
-        # To and fro between a backfill and live frames would invent a swing at every change.
-        has_come_back = any(each.until is not None for each in self.former)
-        if has_come_back and self._end_of_hole(held.first_time) is not None:
-            waited = held.last_arrival - held.first_arrival
-            return enough and (held.is_half_full or waited >= _SHORTEST_PATIENCE_S)
-        return enough
-
-    def _drop_held(self, to: Listener) -> None:
-        if (held := self.held) is not None:
-            self.held = None
-            late = self._covers(held.first_time) or self._end_of_hole(held.first_time) is not None
-            new = "out_of_order" if late else "stray_time"
-            reason = new if held.is_new(self._stretches()) else "repeated"
-            to.drop(reason, held.samples + held.overflow)
-
-    def _adopt_held(self, held: PendingSamples, now: float | None, to: Listener) -> None:
-        self.held = None
-        to.drop("out_of_order", held.overflow)
-        self._adopt(held.runs, None if now is None else held.first_arrival, to)
-        self.arrival = now
-
-    def _adopt(self, runs: list[Frame], now: float | None, to: Listener) -> None:
-        """Count `runs`, which begin the record, follow a gap, or are on a new clock."""
-        first = runs[0].time.item(0)
-        elapsed = 0.0
-        if now and self.arrival and (now < CLOCK_SET) == (self.arrival < CLOCK_SET):
-            elapsed = max(now - self.arrival, 0.0)
-        if self.present is None or self._is_step(self.present, first, elapsed):
-            if self.present is not None:
-                pause = max(elapsed - (runs[0].time.item(-1) - first), to.usual_interval, 1e-3)
-                by = first - (self.present.newest.time + pause)
-                self.offset -= by
-                to.clock_stepped(by, first + self.offset)
-            stretch = ClockSegment.begin(self.present.number + 1 if self.present else 0, first)
-            stretch.far_ahead = first > self._witness(now) + YEAR
-            stretch.until = self._end_of_hole(first)
-            self.present, self.former = stretch, self._stretches()[:_FORMER_STRETCHES]
-        elif self.present.until is not None and first >= self.present.until - SAME_TIME:
-            self.present.until = None
-        for run in runs:
-            self._count(run, now, to)
-
-    def _is_step(self, present: ClockSegment, time: float, elapsed: float) -> bool:
-        newest = present.newest.time
-        if not SAME_TIME < time - newest <= YEAR + elapsed:
-            return True
-        if not self.former or time - newest <= elapsed + 60:
+        present = clocks[0]
+        pause = first - present.end
+        if pause <= present.tolerance or not may_own(present, frame.boot):
             return False
-        if present.until is not None and time >= present.until:
-            return True  # A backfill is over.
-        # A clock that was put right lands where its former self would now be.
-        return abs(time - self.former[0].newest.time - (newest - present.start) - elapsed) < 60
+        if buffer.continued_by(frame) is not None:
+            return False
+        is_next = pause <= present.longest_step
+        if is_next and not self.expects_repeats:
+            return True
+        if any(may_own(c, frame.boot) and c.covers(frame.time).any() for c in clocks[1:]):
+            return False
+        if is_next or frame.retained or not present.interval:
+            return True
+        if buffer.runs or self._has_had_disorder(now):
+            return False
+        # A pause that the gateway has seen too is a gap. In a rush, a hole may be a swap.
+        unseen_s = frame.time.item(-1) - present.end - self.record.elapsed(now)
+        return self.on_change or frame.on_change or unseen_s <= (pause - present.interval) / 2
 
-    def _count(self, run: Frame, now: float | None, to: Listener) -> None:
-        assert self.present is not None
-        self.arrival, self.replaying, self._former_replayed_to = now, False, None
-        usual_interval = to.usual_interval
-        to.count(run, self.offset)
-        self.present.advance(run, usual_interval or to.usual_interval)
+    def _has_had_disorder(self, now: float | None) -> bool:
+        at = self.buffer.disorder_at
+        return at is not None and now is not None and abs(now - at) < _DISORDER_MEMORY_S
 
-    def save_progress(self) -> dict[str, Any]:
-        """What changes with every frame."""
-        newest = list(self.present.newest) if self.present else None
-        return {"newest": newest, "arrival": self.arrival}
+    def _count(
+        self, frame: Frame, now: float | None, results: Results, is_new_clock: bool = False
+    ) -> None:
+        duration_s = frame.time.item(-1) - frame.time.item(0)
+        results.append(self.record.advance(frame, now, duration_s, is_new_clock))
+        self.buffer.backfill_since = None
+        if self.buffer.runs:
+            self.buffer.overtake(now, results)
 
-    def save(self) -> dict[str, Any]:
-        """What changes seldom."""
-        return {
-            "present": self.present.save() if self.present else None,
-            "former": [each.save() | {"newest": list(each.newest)} for each in self.former],
-            "offset": self.offset,
-            "held": self.held.save() if self.held else None,
-            "replaying": self.replaying,
-        }
 
-    @classmethod
-    def restore(cls, device: str, saved: dict[str, Any], progress: dict[str, Any]) -> "Timeline":
-        present = saved["present"]
-        return cls(
-            ClockSegment.restore(present | {"newest": progress["newest"]}) if present else None,
-            [ClockSegment.restore(each) for each in saved["former"]],
-            saved["offset"],
-            progress["arrival"],
-            PendingSamples.restore(device, saved["held"]) if saved["held"] else None,
-            saved["replaying"],
-        )
+def _median(stamps: Floats | float) -> float:
+    """The median gives the unit, so that one wild timestamp costs only its own sample."""
+    if isinstance(stamps, int | float):
+        return stamps
+    return float(np.partition(stamps, len(stamps) // 2)[len(stamps) // 2])

@@ -1,0 +1,261 @@
+"""The reorder buffer: holds what does not follow on, and carries out the verdicts on it."""
+
+from collections.abc import Collection
+from dataclasses import dataclass, field, replace
+
+from tjwatch.common.frame import Frame
+from tjwatch.monitor.timeline.clock import SAME_TIME, Clock
+from tjwatch.monitor.timeline.held import MAX_RUNS, MAX_SAMPLES, HeldRun
+from tjwatch.monitor.timeline.record import Record
+from tjwatch.monitor.timeline.results import Dropped, Results
+from tjwatch.monitor.timeline.units import CLOCK_SET
+from tjwatch.monitor.timeline.verdicts import STRAY_AFTER, Kind, Situation, Verdict, judge
+from tjwatch_models.kernels.screening import GAP_INTERVALS
+from tjwatch_models.units import YEAR
+
+QUIET_S = 3.0
+_LONGEST_HOLD_S = 10.0
+_LONGEST_PAUSE_S = 60.0  # within one held run
+_TAKEOVER_S = 60.0
+_NEW = (Kind.NEW_CLOCK, Kind.RESTART)
+
+
+@dataclass(slots=True, eq=False)
+class Buffer:
+    record: Record
+    runs: list[HeldRun] = field(default_factory=list)
+    """In order of arrival."""
+    disorder_at: float | None = None
+    """The gateway's time when a message last came after a later one."""
+    backfill_since: tuple[float, float] | None = None
+    """The arrival and the time of a backfill's start, while no live sample has come since."""
+
+    def continued_by(self, frame: Frame) -> HeldRun | None:
+        """The run that `frame` follows with no hole."""
+        first, longest = frame.time.item(0), self._longest_step(frame)
+        for run in reversed(self.runs):
+            if longest / 8 < first - run.last <= longest and run.frame.is_like(frame):
+                return run
+        return None
+
+    def hold(self, frame: Frame, now: float | None, results: Results) -> None:
+        arrival, messages = now or 0.0, len(frame) if now is None else 1
+        run = self.continued_by(frame)
+        if run is None:
+            # A run that has repeated counted samples and then breaks off was a repeat.
+            self._close_repeats(now, results)
+            for each in self.runs:
+                if each.frame.is_like(frame) and (again := each.count_repeated(frame, SAME_TIME)):
+                    results.append(Dropped("repeated", again))
+                    if not len(frame := frame[again:]):
+                        return
+            run = self._run_for(frame)
+        clocks = self.record.clocks
+        end = clocks[0].end + clocks[0].tolerance if clocks else float("inf")
+        if run is None:
+            run = HeldRun(frame, frame.time.item(0), arrival, arrival, messages)
+            self.runs.append(run)
+        else:
+            # A message that may simply follow the newest sample is no evidence for a step.
+            run.add(frame, 0 if run.first <= end < frame.time[0] else messages, arrival)
+            self._join_neighbour(run)
+        if frame.stamped and run.first <= end < run.last:
+            self.decide([run], now, results)
+        elif run.first < CLOCK_SET and judge(run, self._situation(now)).kind is Kind.RESTART:
+            self.decide([run], now, results)
+        self._make_room(len(frame), now, results)
+
+    def _longest_step(self, frame: Frame) -> float:
+        clocks, time = self.record.clocks, frame.time
+        own = 1.5 * (time.item(-1) - time.item(0)) / max(len(time) - 1, 1)
+        return (clocks[0].longest_step if clocks else 0.0) or own
+
+    def _run_for(self, frame: Frame) -> HeldRun | None:
+        """The run that `frame` belongs to, though it does not follow it closely."""
+        first, last, longest = frame.time.item(0), frame.time.item(-1), self._longest_step(frame)
+        runs = [run for run in reversed(self.runs) if run.frame.is_like(frame)]
+        for run in runs:
+            if longest / 8 < run.first - last <= longest or run.has_room_for(frame, longest):
+                return run
+        situation = self._situation(self.record.arrival)
+        end = self.record.clocks[0].end if self.record.clocks else float("-inf")
+        for run in runs:
+            is_far = not frame.stamped or run.first > situation.latest_plausible()
+            pause = YEAR if is_far else max(_LONGEST_PAUSE_S, GAP_INTERVALS * longest)
+            same_side = not frame.stamped or (run.last > end) == (first > end)
+            if 0 < first - run.last <= pause and same_side:
+                return run
+        return None
+
+    def _join_neighbour(self, run: HeldRun) -> None:
+        """A message may have filled the hole between two runs."""
+        longest = self._longest_step(run.frame)
+        for other in self.runs:
+            pause = max(other.first - run.last, run.first - other.last)
+            if longest / 8 < pause <= longest and other.frame.is_like(run.frame):
+                older, newer = sorted((run, other), key=self.runs.index)
+                if older is run or other.overtaken == run.overtaken:
+                    run.add(other.frame, other.messages, other.last_arrival)
+                    run.written_off += other.written_off
+                    self.runs.remove(other)
+                return
+
+    def _close_repeats(self, now: float | None, results: Results) -> None:
+        for run in self.runs[-1:]:
+            kind, clock = judge(run, self._situation(now))
+            if kind in (Kind.REPEAT, Kind.UNDECIDED) and clock and clock.agrees_with(run.frame, 0):
+                self._carry_out(run, Verdict(Kind.REPEAT, clock), now, results)
+
+    def overtake(self, now: float | None, results: Results) -> None:
+        """The stream has gone on at its old place."""
+        present = self.record.clocks[0]
+        for run in list(self.runs):
+            before = run.overtaken
+            run.overtake()
+            if run in self.runs and (before < 2 or before < STRAY_AFTER <= run.overtaken):
+                verdict = judge(run, self._situation(now))
+                if verdict.kind in (Kind.REPEAT, Kind.STRAY):
+                    self._carry_out(run, verdict, now, results)
+        for run in sorted(self.runs, key=lambda each: each.first):
+            is_reached = run.first <= present.end + present.longest_step and run.last > present.end
+            if is_reached and run in self.runs and run.frame.stamped:
+                self.disorder_at = now
+                self._release_up_to_a_hole(run, now, results)
+
+    def _release_up_to_a_hole(self, run: HeldRun, now: float | None, results: Results) -> None:
+        frame, longest = run.frame, self.record.clocks[0].longest_step
+        holes = (frame.time[1:] - frame.time[:-1] > longest).nonzero()[0]
+        if len(holes) and not run.written_off:
+            rest = frame[holes[0] + 1 :]
+            messages = max(run.messages * len(rest) // len(frame), 1)
+            later = replace(run, frame=rest, messages=messages, first_time=rest.time.item(0))
+            later.first_arrival = run.last_arrival
+            self.runs.insert(self.runs.index(run) + 1, later)
+            run.frame = frame[: holes[0] + 1]
+        self._carry_out(run, judge(run, self._situation(now)), now, results)
+
+    def review(self, now: float, last_arrival: float, results: Results) -> None:
+        """Decide on what has waited long enough. The device last sent at `last_arrival`."""
+        if not 0 <= now - last_arrival < QUIET_S:
+            self.decide(list(self.runs), now, results, is_quiet=True)
+            return
+        end = self.record.clocks[0].end if self.record.clocks else float("inf")
+        due = []
+        for run in self.runs:
+            # If nothing has come to fill the hole before it, the samples there are lost.
+            wait_s = QUIET_S if run.first > end and not run.overtaken else _LONGEST_HOLD_S
+            if now - run.first_arrival >= wait_s and run.undecided:
+                due.append(run)
+        if due:
+            self.decide(due, now, results)
+
+    def decide(
+        self, due: Collection[HeldRun], now: float | None, results: Results, is_quiet: bool = False
+    ) -> None:
+        """Carry out the verdicts on `due`, and first on the runs that must count before them."""
+        situation, runs = self._situation(now, is_quiet), list(self.runs)
+        while runs:
+            kinds = [judge(run, situation).kind for run in runs]
+            due_kinds = {kind for run, kind in zip(runs, kinds, strict=True) if run in due}
+            new_clock_is_due = not due_kinds.isdisjoint(_NEW)
+            count = next(
+                (i for i, kind in enumerate(kinds) if kind in _NEW and new_clock_is_due), len(runs)
+            )
+            all_fit = new_clock_is_due or Kind.FITS in due_kinds
+            chosen = [
+                run
+                for run, kind in zip(runs[:count], kinds, strict=False)
+                if run in due or (all_fit and kind is Kind.FITS)
+            ]
+            for run in [*sorted(chosen, key=lambda each: each.first), *runs[count : count + 1]]:
+                self._carry_out(run, judge(run, situation), now, results)
+            runs = runs[count + 1 :]
+
+    def _carry_out(
+        self, run: HeldRun, verdict: Verdict, now: float | None, results: Results
+    ) -> None:
+        kind, clock = verdict
+        if kind is Kind.UNDECIDED:
+            if clock is not None:
+                results.append(Dropped("repeated", run.undecided))
+                run.written_off = len(run.frame)
+            return
+        self.runs.remove(run)
+        results.append(Dropped("repeated", -run.written_off))
+        if kind is Kind.STRAY:
+            self._reject(run, len(run.frame), now, results)
+        elif clock is None:
+            self._advance(run, run.frame, now, results, is_new_clock=True)
+        else:
+            parts = clock.uncovered(run.frame)
+            results.append(Dropped("repeated", len(run.frame) - sum(map(len, parts))))
+            for part in parts:
+                if kind is Kind.FITS:
+                    self._fit(run, part, clock, now, results)
+                    continue
+                rest = replace(run, frame=part, first_time=part.time.item(0), written_off=0)
+                rest.overtaken = max(rest.overtaken, 2)
+                self.runs.append(rest)
+                self._carry_out(rest, judge(rest, self._situation(now)), now, results)
+
+    def _fit(
+        self, run: HeldRun, part: Frame, clock: Clock, now: float | None, results: Results
+    ) -> None:
+        if clock is self.record.clocks[0] and part.time[0] > clock.end:
+            self._advance(run, part, now, results, is_new_clock=False)
+            return
+        if run.overtaken or self.backfill_since is None:
+            self.backfill_since = (run.last_arrival, run.last)
+        waited = run.last_arrival - self.backfill_since[0]
+        if waited >= _TAKEOVER_S and 0.5 <= (run.last - self.backfill_since[1]) / waited <= 2:
+            # It is the live stream, and the samples that lay ahead of it had a wrong time.
+            self._advance(run, part, now, results, is_new_clock=True)
+            return
+        results.append(self.record.fill(clock, part))
+        if now is not None:
+            self.disorder_at = now
+            self.record.arrival = max(run.last_arrival, self.record.arrival or 0.0)
+
+    def _advance(
+        self, run: HeldRun, part: Frame, now: float | None, results: Results, is_new_clock: bool
+    ) -> None:
+        record, is_live = self.record, now is not None
+        arrival = max(run.last_arrival, record.arrival or 0.0)
+        message_s = (run.last - run.first) / max(run.messages, 1)
+        first_arrival = run.first_arrival if is_live else None
+        results.append(record.advance(part, first_arrival, message_s, is_new_clock))
+        record.arrival, self.backfill_since = arrival if is_live else None, None
+
+    def _reject(self, run: HeldRun, samples: int, now: float | None, results: Results) -> None:
+        if not run.frame.stamped:
+            self.record.note_mixing(now)
+        results.append(Dropped("stray_time" if run.frame.stamped else "mixed_clocks", samples))
+
+    def _make_room(self, newest_samples: int, now: float | None, results: Results) -> None:
+        def is_full() -> bool:
+            samples = sum(len(run.frame) for run in self.runs)
+            return len(self.runs) > MAX_RUNS or samples > MAX_SAMPLES
+
+        if is_full():
+            self.decide(list(self.runs), now, results)
+        while is_full() and len(self.runs) > 1:
+            self.give_up(self.runs[0], now, results)
+        if is_full() and (surplus := len(self.runs[0].frame) - MAX_SAMPLES // 2) > 0:
+            run = self.runs[0]
+            surplus = min(surplus, len(run.frame) - newest_samples)
+            if run.written_off:
+                run.written_off -= surplus
+            else:
+                self._reject(run, surplus, now, results)
+            run.frame = run.frame[max(surplus, 0) :]
+
+    def give_up(self, run: HeldRun, now: float | None, results: Results) -> None:
+        """Drop a run on which there is no verdict."""
+        self.runs.remove(run)
+        if run.written_off:
+            results.append(Dropped("repeated", run.undecided))
+        else:
+            self._reject(run, run.undecided, now, results)
+
+    def _situation(self, now: float | None, is_quiet: bool = False) -> Situation:
+        return Situation(self.record.clocks, now, is_quiet, self.record.has_mixed)

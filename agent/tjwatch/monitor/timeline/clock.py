@@ -1,0 +1,216 @@
+"""What is remembered of a sender's clock between two of its steps. None of it grows."""
+
+import math
+from array import array
+from dataclasses import dataclass, field
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from tjwatch.common.frame import Frame
+from tjwatch.monitor.timeline.units import CLOCK_SET
+from tjwatch_models.arrays import Floats
+
+SAME_TIME = 1e-6
+"""Timestamps this close are one: t0 + i·dt rounds differently in two frames that overlap."""
+
+_MAX_HOLES = 32
+_MAX_REFERENCES = 32
+_REFERENCE_SPACING_S = 120.0  # Each new one costs a write to the flash.
+_MAX_RECENT = 16
+_MAX_OPENING = 64
+_MILLISECOND = 1e-3  # A sample that is sent again may have its time rounded to this.
+
+
+def _pairs(numbers: Any = ()) -> "array[float]":
+    """Time and temperature in turn. A list of tuples would take seven times the memory."""
+    return array("d", numbers)
+
+
+@dataclass(slots=True, eq=False)
+class Clock:
+    """The time from `start` to `end` is covered by counted samples, except for the `holes`.
+
+    A few of those samples are kept, to tell a repeat of them from new samples at the same times.
+    """
+
+    start: float
+    end: float
+    offset: float = 0.0
+    """Seconds that turn this clock's time into the device's timeline."""
+    dated: bool | None = True
+    """False if the samples are dated on arrival. None until a sample tells, after an upgrade."""
+    boot: str | None = None
+    far_ahead: bool = False
+    """Whether it began years ahead of the gateway's clock."""
+    interval: float = 0.0
+    """The usual seconds between samples, or 0 if that is not known yet."""
+    tick: float = 0.0
+    """The step of its timestamps in seconds, if several samples share one."""
+    holes: list[list[float]] = field(default_factory=list)
+    """Each is the times of the counted samples before and after it. Oldest first."""
+    references: "array[float]" = field(default_factory=_pairs)
+    """Samples from all of its life, most densely from both ends."""
+    recent: "array[float]" = field(default_factory=_pairs)
+    """The hottest and the last sample of each of the latest runs."""
+    opening: "array[float]" = field(default_factory=_pairs)
+    """The first samples of a clock that was never set, since each boot covers these times."""
+
+    @property
+    def longest_step(self) -> float:
+        """A longer step between two samples leaves room for one that has not come."""
+        return max(1.5 * self.interval, 1.01 * self.tick)
+
+    @property
+    def tolerance(self) -> float:
+        return min(SAME_TIME, self.interval / 4) if self.interval else SAME_TIME
+
+    def extend(self, frame: Frame) -> None:
+        """Note samples that follow `end`, with no hole before or among them."""
+        time, tj = frame.time, frame.tj
+        last, samples, interval = time.item(-1), len(tj), self.interval
+        step = (last - time.item(0)) / (samples - 1) if samples > 1 else last - self.end
+        if abs(step - interval) > interval / 64 and step > 0:
+            if samples > 2:
+                step = float(np.median(np.diff(time)))
+            quick = samples > 2 or not interval or 2 * step < interval
+            self.interval = step if quick else interval + (min(step, 4 * interval) - interval) / 8
+        self.end = last
+        if self.tick:
+            # Only the first sample of a tick has a time that is the same when it comes again.
+            whole = self._is_on_a_tick(time)
+            if not whole.any():
+                return
+            time, tj = time[whole], tj[whole]
+            last = time.item(-1)
+        # The last alone would often be an idle temperature, which proves nothing by coming again.
+        hottest = tj.argmax()
+        newest = (time.item(hottest), tj.item(hottest), last, tj.item(-1))
+        recent, references = self.recent, self.references
+        recent.extend(newest)
+        if len(recent) > 2 * _MAX_RECENT:
+            del recent[:4]
+        if len(references) < 2 * _MAX_REFERENCES or last - references[-2] >= _REFERENCE_SPACING_S:
+            self._add_references(newest if newest[0] < last else newest[2:])
+        if last < CLOCK_SET and (room := _MAX_OPENING - len(self.opening) // 2) > 0:
+            self.opening.extend(np.column_stack([time[:room], tj[:room]]).ravel().tolist())
+
+    def advance(self, frame: Frame) -> None:
+        """Note samples that come after `end`."""
+        end, longest_step = self.end, self.longest_step
+        self.extend(frame)
+        self.end = end
+        # One step cannot show whether it is the usual interval or a hole.
+        self.cover(frame.time, self.longest_step if len(frame) > 2 else longest_step)
+
+    def _add_references(self, pairs: tuple[float, ...]) -> None:
+        references = self.references
+        references.extend(pairs)
+        while len(references) > 2 * _MAX_REFERENCES:
+            time = np.array(references[::2])
+            # Clocks restart from zero or step back a little, so the middle can spare the most.
+            from_an_end = np.minimum(time[1:-1] - time[0], time[-1] - time[1:-1]) + SAME_TIME
+            index = 1 + int(((time[2:] - time[:-2]) / from_an_end).argmin())
+            del references[2 * index : 2 * index + 2]
+
+    def spans(self) -> list[list[float]]:
+        edges = [self.start, *(edge for hole in self.holes for edge in hole), self.end]
+        return [edges[index : index + 2] for index in range(0, len(edges), 2)]
+
+    def cover(self, time: Floats, longest_step: float) -> None:
+        """Add the spans of these times, wherever they lie."""
+        steps = np.diff(time)
+        breaks = np.flatnonzero(steps > longest_step)
+        breaks = np.sort(breaks[np.argsort(steps[breaks])[-_MAX_HOLES:]])
+        starts, ends = time[np.append(0, breaks + 1)], time[np.append(breaks, -1)]
+        self.cover_spans(np.column_stack([starts, ends]).tolist(), longest_step)
+
+    def cover_spans(self, spans: list[list[float]], longest_step: float) -> None:
+        spans = sorted([*self.spans(), *spans])
+        merged = spans[:1]
+        for start, end in spans[1:]:
+            if start - merged[-1][1] <= longest_step:
+                merged[-1] = [merged[-1][0], max(merged[-1][1], end)]
+            else:
+                merged.append([start, end])
+        self.start, self.end = merged[0][0], merged[-1][1]
+        holes = [[before[1], after[0]] for before, after in pairwise(merged)]
+        while len(holes) > _MAX_HOLES:
+            # A hole that is short for its age is the least likely to be filled.
+            holes.remove(min(holes, key=lambda hole: (hole[1] - hole[0]) / (self.end - hole[0])))
+        self.holes = holes
+
+    def covers(self, time: Floats) -> NDArray[np.bool_]:
+        starts, ends = np.array(self.spans()).T
+        if self.tick:  # A tick that comes again in part is spread differently.
+            ends[:-1] = (np.floor(ends[:-1] / self.tick + 1e-4) + 0.999) * self.tick
+        index = starts.searchsorted(time + self.tolerance, "right") - 1
+        return np.asarray((index >= 0) & (time <= ends[index] + self.tolerance))
+
+    def uncovered(self, frame: Frame) -> list[Frame]:
+        """The parts of `frame` that lie before the start, in each hole, and after the end."""
+        frame = frame[~self.covers(frame.time)]
+        places = np.array(self.spans())[:, 0].searchsorted(frame.time)
+        edges = [0, *(np.flatnonzero(np.diff(places)) + 1).tolist(), len(frame)]
+        return [frame[start:end] for start, end in pairwise(edges) if start < end]
+
+    def counted_before(self, time: float) -> float:
+        """The time of the newest counted sample before `time`, which is not covered."""
+        return max((end for _, end in self.spans() if end < time), default=-math.inf)
+
+    def agrees_with(self, frame: Frame, tolerance_k: float) -> bool | None:
+        """Whether `frame` repeats the remembered samples that it meets. None if it meets none."""
+        at, tj = np.array(self.opening + self.references + self.recent).reshape(-1, 2).T
+        time = frame.time
+        near = min(_MILLISECOND, self.interval / 4) or SAME_TIME
+        after = np.minimum(time.searchsorted(at - near), len(time) - 1)
+        before = np.maximum(after - 1, 0)
+        exact = np.abs(time[after] - at) <= near
+        if self.tick:  # The frame may begin in the middle of its first tick.
+            met = exact & (at > time[0] + near)
+        else:
+            between = (time[before] < at) & (at < time[after])
+            met = exact | (between & (time[after] - time[before] <= self.longest_step))
+        error = np.abs(frame.tj[after] - tj)
+        error = np.where(exact, error, np.minimum(error, np.abs(frame.tj[before] - tj)))
+        allowed = np.maximum(tolerance_k, rounding_k(frame.tj))
+        return bool((error <= allowed)[met].all()) if met.any() else None
+
+    def _is_on_a_tick(self, time: Floats) -> NDArray[np.bool_]:
+        ticks = time / self.tick
+        return np.asarray(np.abs(ticks - ticks.round()) < 1e-4)
+
+    def save_progress(self) -> list[float]:
+        """What changes with every frame: the end, the interval, and two samples."""
+        return [self.end, float(f"{self.interval:.4g}"), *self.recent[-4:]]
+
+    def save(self) -> dict[str, Any]:
+        """What changes seldom, apart from the holes."""
+        return {
+            "start": self.start,
+            "offset": self.offset,
+            "dated": self.dated,
+            "boot": self.boot,
+            "far_ahead": self.far_ahead,
+            "tick": self.tick,
+            "references": self.references.tolist(),
+            "opening": self.opening.tolist(),
+        }
+
+    @classmethod
+    def restore(
+        cls, saved: dict[str, Any], holes: list[list[float]], progress: list[float]
+    ) -> "Clock":
+        end, interval, *recent = progress
+        pairs = {name: _pairs(saved[name]) for name in ("references", "opening")}
+        return cls(**saved | pairs, end=end, interval=interval, holes=holes, recent=_pairs(recent))
+
+
+def rounding_k(tj: Floats) -> float:
+    """How far these temperatures may have been moved by rounding, to judge by their digits."""
+    for step in (1.0, 0.5, 0.1, 0.01):
+        if (np.abs(tj / step - np.round(tj / step)) < 0.01).all():
+            return step / 2 + 1e-4
+    return 1e-3
