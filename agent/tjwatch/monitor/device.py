@@ -97,6 +97,7 @@ class Device:
             self.holds_values = True
             screen.hold_values(True)
         if not screen.accepts_all(frame.tj):
+            self.timeline.note_rejected(frame)
             frame, drops, ends_in_fault = screen.values(frame)
             for reason, samples in drops.items():
                 self.drop(reason, samples)

@@ -64,7 +64,7 @@ class Lane:
         return frame, seconds
 
     def show(self, frame: Frame) -> None:
-        """Note the temperatures for the peak and the trace. An estimate's ripple belongs to both."""
+        """Note the peak and the trace. An estimate's ripple belongs to both."""
         if frame.load is None or frame.ripple_k is None:
             self.screen.follow(frame.tj, frame.time)
             return

@@ -15,7 +15,15 @@ from tjwatch.monitor.lane import Lane
 from tjwatch.monitor.timeline import saving as timeline_saving
 from tjwatch.monitor.wear import Wear
 
-_PLAIN = ("replacements", "serial", "history_h", "fitted_at", "chip", "is_estimated", "holds_values")
+_PLAIN = (
+    "replacements",
+    "serial",
+    "history_h",
+    "fitted_at",
+    "chip",
+    "is_estimated",
+    "holds_values",
+)
 """A device's attributes that the ledger has as they are. Format 1 lacks most."""
 
 
@@ -36,7 +44,9 @@ def slow_parts(device: Device) -> Parts:
         "seems_on_change": device.screen["seems_on_change"],
     }
     parts["dropped"] = {"counts": dict(intake.dropped), "recent": intake.recent_share.save()}
-    parts["backfill"] = device.backfill.save() | {"at": device.backfill_at} if device.backfill else {}
+    parts["backfill"] = (
+        device.backfill.save() | {"at": device.backfill_at} if device.backfill else {}
+    )
     if estimator is not None:
         parts["estimator"] = estimator.save_slow()
     return parts | timeline_saving.slow_parts(device.timeline)

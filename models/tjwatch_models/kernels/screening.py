@@ -119,7 +119,11 @@ def _judge_rhythm(state: Any, samples: int) -> None:
     """A sender on change pauses often and for long, and seldom sends the same value twice."""
     state["seen"] += samples
     pauses = state["pauses"]
-    if pauses >= 5 and state["paused_s"] > 0.1 * state["seen_s"] and state["unchanged"] <= 5 * pauses:
+    if (
+        pauses >= 5
+        and state["paused_s"] > 0.1 * state["seen_s"]
+        and state["unchanged"] <= 5 * pauses
+    ):
         state["seems_on_change"] = 1.0
     elif state["seen"] >= 256:
         state["seems_on_change"] = 0.0
@@ -146,7 +150,7 @@ def pace(
     """Set `seconds` to the time that each sample stands for, or to NaN if it is dropped.
 
     The samples are plausible and in order, and `after_fault` may be empty. Stops after the sample
-    that takes the observed time to `stop_at_s`. Returns how many it looked at, and how many it kept.
+    that takes the observed time to `stop_at_s`. Returns how many it looked at and kept.
     """
     state = states[0]
     if len(tj) > 0 and _pace_steadily(state, tj, time, seconds):
@@ -204,10 +208,10 @@ def _extremes(values: Floats, start: int, end: int) -> tuple[float, float]:
     low = other_low = high = other_high = values[end - 1]
     for index in range(start, end - 1, 2):
         one, other = values[index], values[index + 1]
-        low = one if one < low else low  # noqa: FURB136 (min() has a slower rule for NaN)
-        high = one if one > high else high  # noqa: FURB136
-        other_low = other if other < other_low else other_low  # noqa: FURB136
-        other_high = other if other > other_high else other_high  # noqa: FURB136
+        low = one if one < low else low
+        high = one if one > high else high
+        other_low = other if other < other_low else other_low
+        other_high = other if other > other_high else other_high
     return min(low, other_low), max(high, other_high)
 
 

@@ -59,11 +59,13 @@ class Buffer:
             # A message that may simply follow the newest sample is no evidence for a step.
             run.add(frame, 0 if run.first <= end < frame.time[0] else messages, arrival)
             self._join_neighbour(run)
-        if frame.stamped and run.first <= end < run.last:
-            self.decide([run], now, results)
-        elif run.first < CLOCK_SET and judge(run, self._situation(now)).kind is Kind.RESTART:
+        has_caught_up = frame.stamped and run.first <= end < run.last
+        if has_caught_up or self._is_a_restart(run, now):
             self.decide([run], now, results)
         self._make_room(len(frame), now, results)
+
+    def _is_a_restart(self, run: HeldRun, now: float | None) -> bool:
+        return run.first < CLOCK_SET and judge(run, self._situation(now)).kind is Kind.RESTART
 
     def _longest_step(self, frame: Frame) -> float:
         clocks, time = self.record.clocks, frame.time
@@ -93,11 +95,9 @@ class Buffer:
         for other in self.runs:
             pause = max(other.first - run.last, run.first - other.last)
             if longest / 8 < pause <= longest and other.frame.is_like(run.frame):
-                older, newer = sorted((run, other), key=self.runs.index)
-                if older is run or other.overtaken == run.overtaken:
-                    run.add(other.frame, other.messages, other.last_arrival)
-                    run.written_off += other.written_off
-                    self.runs.remove(other)
+                run.add(other.frame, other.messages, other.last_arrival)
+                run.written_off += other.written_off
+                self.runs.remove(other)
                 return
 
     def _close_repeats(self, now: float | None, results: Results) -> None:

@@ -49,6 +49,8 @@ class Clock:
     """The usual seconds between samples, or 0 if that is not known yet."""
     tick: float = 0.0
     """The step of its timestamps in seconds, if several samples share one."""
+    rejected_until: float = -math.inf
+    """Samples have come without a hole up to this time, though the screen has dropped some."""
     holes: list[list[float]] = field(default_factory=list)
     """Each is the times of the counted samples before and after it. Oldest first."""
     references: "array[float]" = field(default_factory=_pairs)
@@ -205,7 +207,8 @@ class Clock:
     ) -> "Clock":
         end, interval, *recent = progress
         pairs = {name: _pairs(saved[name]) for name in ("references", "opening")}
-        return cls(**saved | pairs, end=end, interval=interval, holes=holes, recent=_pairs(recent))
+        known: dict[str, Any] = saved | pairs
+        return cls(**known, end=end, interval=interval, holes=holes, recent=_pairs(recent))
 
 
 def rounding_k(tj: Floats) -> float:

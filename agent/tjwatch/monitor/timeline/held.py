@@ -88,4 +88,6 @@ class HeldRun:
 
     @classmethod
     def restore(cls, device: str, saved: dict[str, Any]) -> "HeldRun":
-        return cls(**saved | {"frame": Frame.restore(device, saved["frame"])})
+        run = cls(**saved)
+        run.frame = Frame.restore(device, saved["frame"])
+        return run

@@ -79,7 +79,9 @@ class Timeline:
         clock, time = self.clear_way(), frame.time
         if clock is not None and frame.stamped and frame.boot == clock.boot:
             longest = clock.longest_step
-            if longest / 8 < time.item(0) - clock.end <= longest and not count_breaks(time, longest):
+            if longest / 8 < time.item(0) - clock.end <= longest and not count_breaks(
+                time, longest
+            ):
                 clock.extend(frame)
                 buffer = self.buffer
                 buffer.record.arrival, buffer.backfill_since = now, None
@@ -95,6 +97,16 @@ class Timeline:
         if now is not None and self.buffer.runs:
             self.buffer.review(now, now, results)
         return results
+
+    def note_rejected(self, frame: Frame) -> None:
+        """The screen drops samples of this frame, so nothing need wait for their holes."""
+        if not (self.record.clocks and frame.stamped):
+            return
+        present = self.record.clocks[0]
+        time = frame.time if frame.stamps is None else frame.time + frame.stamps / self.ticks
+        reached, longest = max(present.end, present.rejected_until), present.longest_step
+        if 0 < time[0] - reached <= longest and not count_breaks(time, longest):
+            present.rejected_until = time.item(-1)
 
     def ticks_per_second(self, stamp: float, now: float) -> float:
         if self.time_unit != "auto" or CLOCK_SET <= stamp / self.ticks < LATEST_TIME:
@@ -240,6 +252,9 @@ class Timeline:
             return False
         if is_next or frame.retained or not present.interval:
             return True
+        is_accounted_for = first <= present.rejected_until + present.longest_step
+        if is_accounted_for or pause < (frame.time.item(-1) - first) / 2:
+            return not buffer.runs  # No message like this one is missing.
         if buffer.runs or self._has_had_disorder(now):
             return False
         # A pause that the gateway has seen too is a gap. In a rush, a hole may be a swap.

@@ -119,7 +119,9 @@ class Spreader:
         if not self.may_repeat:
             return 0
         most = min(len(had), len(values))
-        overlaps = [n for n in range(most, 0, -1) if had[-n] == values[0] and had[-n:] == values[:n]]
+        overlaps = [
+            n for n in range(most, 0, -1) if had[-n] == values[0] and had[-n:] == values[:n]
+        ]
         if len(values) < len(had) and had[: len(values)] == values:
             return len(values)
         # A steady temperature overlaps itself in many ways: take the one that fills the tick.
@@ -150,7 +152,8 @@ class Spreader:
 
     @classmethod
     def restore(cls, device: str, saved: dict[str, Any]) -> "Spreader":
-        spreader = cls(**saved | {"tick": Tick(**saved["tick"])})
+        spreader = cls(**saved)
+        spreader.tick = Tick(**saved["tick"])
         spreader.left = saved["left"] and Tick(**saved["left"])
         spreader.waiting = saved["waiting"] and Frame.restore(device, saved["waiting"])
         return spreader
