@@ -78,7 +78,8 @@ class Frame:
 
     @classmethod
     def restore(cls, device: str, saved: dict[str, Any]) -> "Frame":
-        given = saved | {key: np.array(saved[key], np.float64) for key in _ARRAYS if key in saved}
+        given = dict(saved)
+        given.update((key, np.array(saved[key], np.float64)) for key in _ARRAYS if key in saved)
         if "load" in saved:
             given["load"] = {key: np.array(each, np.float64) for key, each in saved["load"].items()}
         return cls(device, **given)

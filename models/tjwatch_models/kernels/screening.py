@@ -119,11 +119,9 @@ def _judge_rhythm(state: Any, samples: int) -> None:
     """A sender on change pauses often and for long, and seldom sends the same value twice."""
     state["seen"] += samples
     pauses = state["pauses"]
-    if (
-        pauses >= 5
-        and state["paused_s"] > 0.1 * state["seen_s"]
-        and state["unchanged"] <= 5 * pauses
-    ):
+    least_share = 0.1 if 50 * pauses >= state["seen"] else 0.3  # A few may just be outages.
+    pauses_matter = pauses >= 5 and state["paused_s"] > least_share * state["seen_s"]
+    if pauses_matter and state["unchanged"] <= 5 * pauses:
         state["seems_on_change"] = 1.0
     elif state["seen"] >= 256:
         state["seems_on_change"] = 0.0
