@@ -69,7 +69,7 @@ def test_tls_and_login_come_from_the_configuration(
     mosquitto, certificates, tmp_path, capsys, protocol
 ):
     mosquitto.restart(
-        users={"plant-1.inverter-1": "s3cret"},
+        users={"plant-1.inv-1": "s3cret"},
         acl=True,
         extra=[
             f"certfile {certificates.server_cert_file}",
@@ -81,13 +81,13 @@ def test_tls_and_login_come_from_the_configuration(
         mqtt = {
             "port": mosquitto.port,
             "protocol": protocol,
-            "username": "plant-1.inverter-1",
+            "username": "plant-1.inv-1",
             "password": password,
             "ca_file": certificates.ca_file,
         }
         config = tmp_path / "tjwatch.toml"
         config.write_text(f"mqtt = {to_toml(mqtt)}")
-        flags = ["--site", site, "--name", "inverter", "--speed", "max", "--duration", "10"]
+        flags = ["--site", site, "--name", "inv", "--speed", "max", "--duration", "10"]
         status = main(["simulate", "--config", str(config), *flags, *more])
         said = capsys.readouterr().err
         assert password not in said

@@ -8,6 +8,7 @@ import contextlib
 import io
 import subprocess
 import sys
+import time
 import tomllib
 
 import pytest
@@ -21,9 +22,8 @@ PULSES = "--devices 2 --duration 30.1 --speed max"
 SAMPLES = 301
 
 
-def configure(agent, runs):
+def configure(agent, runs, **sections):
     """`runs` has the flags for each site."""
-    sections = {}
     for site, flags in runs.items():
         with contextlib.redirect_stdout(io.StringIO()) as printed:
             assert main(["simulate", *flags.split(), "--site", site, "--print-config"]) == 0
@@ -65,6 +65,55 @@ def test_every_layout_and_way_to_write_numbers_counts_the_same(mosquitto, agent)
         report = agent.report(f"{site}/pulse-1/u_lo", samples=SAMPLES)
         assert (report["cycles"], report["rejected"]) == (5, 0), site
         assert report["damage"] == pytest.approx(clean["damage"], rel=1e-4), site
+
+
+def test_no_fault_of_the_link_or_the_clock_costs_a_sample_or_a_cycle(mosquitto, agent):
+    hour_ago = round(time.time()) - 3600
+    faults = {
+        "nulls": "nulls=1",
+        "codes": "error-codes=1",
+        "undated": "undated=1",
+        "junk": "junk=1",
+        "names": "junk-names=1",
+        "resends": "resends=0.3",
+        "swaps": "swaps=1",
+        "backlog": "backlog=12@6",
+        "coarse": "coarse-clock --payload timed",
+        "reboots": "reboots=6",
+        "numbered": "reboots=6 --boot",
+        "historical": "backlog=12@6 --payload sparkplug",
+        "reborn": "reboots=12 --payload sparkplug",
+    }
+    common = f"--start {hour_ago} --batch 10"
+    runs = pulses(**{site: f"{common} --fault {fault}" for site, fault in faults.items()})
+    simulate(agent.configure(limits={"max_devices": 2 * len(runs)}), mosquitto, runs)
+    clean = agent.report("clean/pulse-1/u_lo", samples=SAMPLES)
+    for site in runs:
+        report = agent.report(f"{site}/pulse-1/u_lo", samples=SAMPLES)
+        assert report["cycles"] == pytest.approx(5, abs=0.5), site
+        assert report["damage"] == pytest.approx(clean["damage"], rel=0.05), site
+
+
+def test_firmware_that_sends_on_change_sleeps_or_starts_falsely_is_counted_rightly(mosquitto, agent):
+    days = "pv --switches u_hi --start 2025-06-01T12:00 --duration 2d --dt 1m --speed max"
+    runs = {
+        "full": days,
+        "changes": f"{days} --on-change 0.5",
+        "exceptions": f"{days} --on-change 0.5 --payload sparkplug",
+        "sleepy": f"{days} --fault sleep",
+        "false": f"{days} --fault false-start",
+    }
+    configure(agent, runs, devices=[{"match": "false/#", "max_slew_k_per_s": 1}]).start(mosquitto)
+    publish(mosquitto, runs)
+    full = agent.report("full/pv-1/u_hi", samples=2880)
+    assert agent.report("false/pv-1/u_hi", samples=2879)["tj_peak"] == full["tj_peak"]
+    for site in ("changes", "exceptions", "sleepy"):
+        device = f"{site}/pv-1/u_hi"
+        wait_until(lambda: agent.reports().get(device, {}).get("observed_h", 0) > 47.5, site)  # noqa: B023
+        report = agent.reports()[device]
+        assert report["samples"] < 0.8 * full["samples"]
+        if site != "sleepy":  # It misses the coldest hours.
+            assert report["damage"] == pytest.approx(full["damage"], rel=0.1), site
 
 
 def test_a_load_gives_the_same_estimate_in_every_form(mosquitto, agent):
