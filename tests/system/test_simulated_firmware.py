@@ -94,7 +94,9 @@ def test_no_fault_of_the_link_or_the_clock_costs_a_sample_or_a_cycle(mosquitto, 
         assert report["damage"] == pytest.approx(clean["damage"], rel=0.05), site
 
 
-def test_firmware_that_sends_on_change_sleeps_or_starts_falsely_is_counted_rightly(mosquitto, agent):
+def test_firmware_that_sends_on_change_sleeps_or_starts_falsely_is_counted_rightly(
+    mosquitto, agent
+):
     days = "pv --switches u_hi --start 2025-06-01T12:00 --duration 2d --dt 1m --speed max"
     runs = {
         "full": days,

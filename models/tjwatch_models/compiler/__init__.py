@@ -89,13 +89,3 @@ def fixed_kernel(*examples: object) -> Callable[[_Function], _Function]:
         return cast(_Function, backend.entry(function, examples))
 
     return replace
-
-
-def kernel(function: _Function) -> _Function:
-    """Compiled on its first call, and only by the JIT."""
-    if not USES_NUMBA:
-        return function
-    import numba
-
-    function.__qualname__ += "_" + prebuilt.fingerprint()
-    return cast(_Function, numba.njit(function, cache=True, error_model="numpy"))
