@@ -25,7 +25,7 @@ class Unit:
     module: Figures
     start: float
     dt: float
-    site_chance: Randomness
+    site_randomness: Randomness
     randomness: Randomness
     fields: frozenset[str]
 

@@ -23,7 +23,7 @@ def air_temperature(elapsed: Floats, unit: Unit, mean_c: float, latitude_deg: fl
     # The air is warmest a month after the solstice, and three hours after noon.
     season = 9 * np.sign(latitude_deg) * summer(time - 30 * DAY)
     day = 4.5 * np.cos(2 * np.pi * (time - 15 * HOUR) / DAY)
-    weather = 3 * unit.site_chance.of("air").wander(elapsed, 3 * DAY)
+    weather = 3 * unit.site_randomness.of("air").wander(elapsed, 3 * DAY)
     air: Floats = mean_c + season + day + weather
     return air
 
@@ -50,7 +50,7 @@ def sunshine(elapsed: Floats, unit: Unit, cloudiness: float) -> Floats:
     """The share of the clear-sky irradiance that arrives: clear, broken and overcast days."""
     if cloudiness in (0, 1):
         return np.full_like(elapsed, _THROUGH_CLOUD if cloudiness else 1)
-    fronts = unit.site_chance.of("fronts").wander(elapsed, 8 * HOUR, 2 * DAY)
+    fronts = unit.site_randomness.of("fronts").wander(elapsed, 8 * HOUR, 2 * DAY)
     clouds = unit.randomness.of("clouds").wander(elapsed, 90, 600)
     # The logit over 1.7 is close to the normal quantile, so `cloudiness` is the time in shade.
     threshold = np.log(cloudiness / (1 - cloudiness)) / 1.7
@@ -63,7 +63,7 @@ def sunshine(elapsed: Floats, unit: Unit, cloudiness: float) -> Floats:
 def mean_wind(elapsed: Floats, unit: Unit, mean_m_per_s: float) -> Floats:
     """The length of a Gaussian vector, which has the Rayleigh distribution usual for wind."""
     east, north = (
-        unit.site_chance.of(axis).wander(elapsed, 4 * HOUR, DAY, 3 * DAY)
+        unit.site_randomness.of(axis).wander(elapsed, 4 * HOUR, DAY, 3 * DAY)
         for axis in ("east", "north")
     )
     season = 1 - 0.15 * summer(unit.start + elapsed)
