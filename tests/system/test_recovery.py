@@ -100,7 +100,7 @@ def test_influxdb_is_asked_when_it_is_back_even_after_a_restart(agent, influxdb,
     influxdb.start()
     assert agent.report(DEVICE, samples=602)["damage"] == pytest.approx(150 / LIFE, rel=1e-3)
     wait_until(lambda: agent.health()["outbox_waiting"] == 0)
-    assert min(row["cycles"] for row in influxdb.query("SELECT cycles FROM tjwatch")) >= 100
+    assert min(row["cycles"] for row in influxdb.query("SELECT cycles FROM tjwatch_life")) >= 100
 
 
 def test_recovery_can_be_switched_off(agent, broker, mqtt):

@@ -28,9 +28,12 @@ def thinned(points: list[HistoryPoint]) -> list[HistoryPoint]:
     return list({point.observed_h // slot: point for point in reversed(points)}.values())[::-1]
 
 
-def summed(first: list[HistoryPoint], second: list[HistoryPoint]) -> list[HistoryPoint]:
-    """One history from two of the same switch: at each date, what both had counted by then."""
-    newest = [HistoryPoint(0.0, 0.0, 0.0, 0.0, None, 0.0)] * 2
+def summed(first: list[HistoryPoint], second: list[HistoryPoint], shared: float) -> list[HistoryPoint]:
+    """One history from two of the same switch: at each date, what both had counted by then.
+
+    `shared` is the prior damage that both include.
+    """
+    newest = [HistoryPoint(0.0, 0.0, shared, shared, None, 0.0)] * 2
     points = []
     dated = (zip(each, repeat(side)) for side, each in enumerate((first, second)))
     for point, side in heapq.merge(*dated, key=lambda pair: pair[0].time):
@@ -39,8 +42,8 @@ def summed(first: list[HistoryPoint], second: list[HistoryPoint]) -> list[Histor
         points.append(
             point._replace(
                 observed_h=point.observed_h + other.observed_h,
-                damage=point.damage + other.damage,
-                damage_conservative=point.damage_conservative + other.damage_conservative,
+                damage=point.damage + other.damage - shared,
+                damage_conservative=point.damage_conservative + other.damage_conservative - shared,
                 damage_case=sum(cases) if cases else None,
             )
         )

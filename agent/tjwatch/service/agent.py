@@ -241,7 +241,9 @@ class Agent:
                     await connection.answer(connection.client.publish(topic, down, 1, True).mid)
 
     def _problems(self) -> dict[str, str]:
-        problems = {"broker": self._reconnector.problem, "storage": self._state.problem}
+        problems = {"storage": self._state.problem}
+        if self._config.needs_broker:
+            problems["broker"] = self._reconnector.problem
         problems["broker_limits"] = "; ".join(self._reconnector.limits)
         problems |= {poller.name: poller.problem for poller in self._pollers}
         problems |= {name: delivery.problem for name, delivery in self._deliveries.items()}

@@ -108,7 +108,7 @@ class ChangeCollector:
             if values["learning"] and device.wear.prior_hours:
                 muted = (*muted, *_FROM_THE_RATE)
         # The rules see each peak once, or a single spike would outlast their hold.
-        fresh = {"tj_peak": device.screen.take_fresh_peak()} if "tj_peak" in values else {}
+        fresh = {"tj_peak": device.take_fresh_peak()} if "tj_peak" in values else {}
         alerted = self._alerts.evaluate(name, values | fresh, now, muted)
         due = alerted or name not in self.reports or (report and name in self._unreported)
         if not (due and device.has_record):
@@ -117,7 +117,7 @@ class ChangeCollector:
         self._unreported_converters.add(converter)
         self.reports[name] = values
         batch.reports.append(values)
-        device.screen.reset_peak()
+        device.reset_peak()
         if history.is_due(device.observed_h, device.history_h):
             device.history_h = device.observed_h
             batch.history.append((name, _history_point(values)))
@@ -128,7 +128,7 @@ class ChangeCollector:
         batch.put(name, saving.progress_parts(device))
         batch.journal += self.journal.rows(device)
         self._save_slow_parts(batch, device)
-        (self._holding.add if device.clock.held else self._holding.discard)(name)
+        (self._holding.add if device.is_holding else self._holding.discard)(name)
         for kind, message in device.notices.items():
             batch.events.append(event(now, kind, f"{name}: {message}", name))
         device.notices.clear()
@@ -145,6 +145,8 @@ class ChangeCollector:
     def _report_converter(self, batch: Batch, name: str) -> None:
         values = converter_report(name, self._forecasts[name], self._monitor.config.forecast)
         self._unreported_converters.discard(name)
+        if name in batch.withdrawn:  # Its last switch has only been renamed.
+            batch.withdrawn.remove(name)
         self.converter_reports[name] = values
         batch.converter_reports.append(values)
 

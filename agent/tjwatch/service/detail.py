@@ -17,14 +17,12 @@ def device_detail(state: AgentState, name: str) -> dict[str, Any] | None:
     device, stored = state.monitor.devices[name], state.store.reader
     device.flush()
     model = device.wear.mechanisms[POWER].model
-    trace = device.screen.trace()
-    # The trace is on the device's own timeline; end it where the report's time does.
-    shift = device.clock.newest_time() - device.screen["last_time"]
     return {
         "report": report,
         "alerts": [alert for alert in state.alerts.active() if alert["device"] == name],
         "events": stored.events(50, name),
-        "trace": [[time + shift, low, high] for time, low, high in trace],
+        "trace": device.trace(),
+        "worst_cycles": device.wear.worst_cycles(),
         "history": [point._asdict() for point in stored.history(name)],
         "damage_by_swing": _damage_by_swing(device),
         "model": {

@@ -35,8 +35,9 @@ class Record:
 
     def absorb(self, other: "Record") -> None:
         """Add the wear and the counts of another period of the same module's life."""
+        shared = min(self.device.wear.prior_damage, other.device.wear.prior_damage)
         self.device.absorb(other.device)
-        self.history = history.summed(self.history, other.history)
+        self.history = history.summed(self.history, other.history, shared)
         self.strikes = self.strikes + other.strikes
         self.device.serial = self.device.serial or other.device.serial
 

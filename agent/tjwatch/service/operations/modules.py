@@ -15,7 +15,7 @@ def replace(editor: Editor, request: Request) -> str:
     lines = []
     for old in records:
         name = old.device.name
-        new = editor.monitor.replace_module(name)
+        new = editor.monitor.successor(old.device, at)
         new.serial = request.get("serial")
         if at is not None:
             old.history = [point for point in old.history if point.time <= at]

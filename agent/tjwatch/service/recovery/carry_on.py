@@ -45,7 +45,7 @@ def carry_on(editor: Editor, found: dict[str, Found]) -> None:
         damage = percent(editor.report(record.device)["damage"])
         record.device.doubt_silence()
         if name not in replayed:
-            meanwhile = editor.record(name)
+            meanwhile = Record(editor.record(name).device)
             meanwhile.device.wear.prior_damage = meanwhile.device.wear.prior_hours = 0.0
             meanwhile.device.replacements = record.device.replacements
             meanwhile.absorb(record)
