@@ -8,6 +8,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from tests.agent.bench import Bench
 from tests.agent.inputs import edge_node as edge
 from tests.agent.inputs.edge_node import EdgeNode, field, metric, payload
 from tests.agent.inputs.reading import Reading
@@ -261,3 +262,44 @@ def test_bytes_from_eclipse_tahu(field_data):
     assert (as_tj.reasons, len(as_tj.offline)) == (["sequence_gap"], 2)  # the null, and one death
     assert as_load.load("i_rms") == [0, 106.5, *[80.25] * 7]
     assert set(as_load.load("v_dc")) == {650.25}
+
+
+def counting(source, **sections):
+    """A monitor whose gateway has the node's time."""
+    bench = Bench(sources=[source], **sections)
+    return bench, EdgeNode(lambda topic, content: bench.send(content, topic=topic))
+
+
+def test_pauses_are_observed_until_the_death_and_history_fills_the_outage():
+    bench, node = counting(TJ)
+    node.birth(T0, tj())
+    for second, value in ((1, 100.0), (2, 40.0), (3600, 41.0)):
+        bench.now = T0 + second
+        node.data(T0 + second, metric(1, value))
+    node.death()
+    bench.now = T0 + 7200
+    node.birth(T0 + 7200, tj(), number=1)
+    history = [(40.0, 5000), (120.0, 5001), (40.0, 5002)]
+    node.data(T0 + 7200, *(metric(1, v, T0 + second, historical=True) for v, second in history))
+    bench.monitor.finish()
+    report = bench.report(U)
+    assert (report["samples"], report["rejected"], report["cycles"]) == (8, 0, 2)
+    assert report["observed_h"] == pytest.approx(1, abs=0.01)
+
+
+def test_a_load_sent_on_change_wears_as_the_same_load_sent_every_second():
+    module = {"model": "cips08", "rated_current_a": 60, "rated_rise_k": 60}
+    sections = {"modules": {"m": module}, "converters": [{"module": "m", "frequency_hz": 50}]}
+    (changes, node), full = counting(LOAD, **sections), Bench(**sections)
+    node.birth(T0, metric("AC/Current", 0.0, alias=1), metric("Heatsink/Temperature", 50.0))
+    for second in range(621):
+        current = 60.0 * (second // 30 % 2)
+        full.now = changes.now = T0 + second
+        full.send(
+            {"t": T0 + second, "i_rms": current, "t_sink": 50}, topic="tjwatch/plant-1/inv-1/load"
+        )
+        if second in (*range(30, 621, 30), 620):
+            node.data(T0 + second, metric(1, current))
+    assert changes.report(SWITCH)["damage"] == pytest.approx(
+        full.report(SWITCH)["damage"], rel=0.15
+    )

@@ -61,7 +61,7 @@ class Trial:
         if rejection := self._monitor.accept(decoded, now):
             return [result, _rejected(rejection)]
         if device := self._monitor.devices.get(decoded.device):
-            device.flush()
+            device.settle()
         return [result | {"dropped": dict(self._monitor.tally.dropped - before)}]
 
     def _samples(self, decoded: Frame | Sample, now: float) -> Event:

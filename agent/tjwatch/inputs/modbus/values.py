@@ -11,14 +11,17 @@ from tjwatch.common.frame import Frame
 from tjwatch.config.modbus import RegisterType
 from tjwatch.inputs.modbus.connection import Connection
 
-_TYPES: dict[RegisterType, tuple[struct.Struct, float]] = {
-    "int16": (struct.Struct(">h"), -(2**15)),
-    "uint16": (struct.Struct(">H"), 2**16 - 1),
-    "int32": (struct.Struct(">i"), -(2**31)),
-    "uint32": (struct.Struct(">I"), 2**32 - 1),
-    "float32": (struct.Struct(">f"), math.nan),
+_TWO_WORDS, _FLOAT = struct.Struct(">HH"), struct.Struct(">f")
+_INTEGERS = {
+    "int16": (1, 2**15),
+    "uint16": (1, 2**16 - 1),
+    "int32": (2, 2**31),
+    "uint32": (2, 2**32 - 1),
 }
-"""Each with the value by which SunSpec says "not implemented"."""
+"""Each type's registers, and the bits by which SunSpec says "not implemented".
+
+Bits above those are negative numbers.
+"""
 
 
 class Poll(NamedTuple):
@@ -34,12 +37,16 @@ class Reader(Protocol):
 
 def number_at(registers: Sequence[int], index: int, kind: RegisterType) -> float:
     """Big-endian. NaN if it is not implemented, or lies beyond the end."""
-    layout, not_implemented = _TYPES[kind]
-    words = registers[index : index + layout.size // 2]
-    if 2 * len(words) < layout.size:
+    length, not_implemented = _INTEGERS.get(kind) or (2, 0)
+    if index + length > len(registers):
         return math.nan
-    (value,) = layout.unpack(struct.pack(f">{len(words)}H", *words))
-    return float(value) if value != not_implemented and math.isfinite(value) else math.nan
+    if kind == "float32":
+        (value,) = _FLOAT.unpack(_TWO_WORDS.pack(*registers[index : index + 2]))
+        return float(value) if math.isfinite(value) else math.nan
+    bits = registers[index] if length == 1 else registers[index] << 16 | registers[index + 1]
+    if bits == not_implemented:
+        return math.nan
+    return float(bits - 2 * not_implemented if bits > not_implemented else bits)
 
 
 def polled_frame(device: str, temperature: float) -> Frame:
