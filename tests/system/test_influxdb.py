@@ -43,7 +43,7 @@ def test_damage_remaining_life_and_the_alert_arrive_over_tls(
     assert life["time"] == int(T0 + 100 * PERIOD_S) * 10**9
     assert (names | {"agent": "gateway"}).items() <= life.items()
     report = agent.report(device)
-    assert report.keys() - life.keys() == {"device", "rejected_by_reason"}
+    assert report.keys() - life.keys() == {"device", "rejected_by_reason", "serial"}  # it is None
     (alert,) = wait_until(lambda: influxdb.query("SELECT * FROM tjwatch_alert"))
     assert (names | {"name": "worn", "state": "raised"}).items() <= alert.items()
     assert device in alert["message"]

@@ -93,9 +93,13 @@ def _print_switches(found: Survey, match: str) -> None:
         return
     some = f"{len(reports):,} of " if len(reports) < found["switches"] else ""
     print(f"Soonest to fail ({some}{_counted(found['switches'], 'switch', 'es')})\n")
-    headings = ["Life left", "Life used", "In 12 months", "Data age", "Warnings"]
-    print_table(["Device", "Gateway"], headings, map(_row, reports))
-    print("\nLife left holds the true life in 8 cases of 10.")
+    headings = ["Life left", "Life used", "In 12 months", "Data age"]
+    warnings = ["Warnings", *(", ".join(each.get("warnings", ())) for each in reports)]
+    width = max(map(len, warnings))
+    heading, *cells = (each.ljust(width) for each in warnings)  # text, among the numbers
+    rows = ([*_row(report), cell] for report, cell in zip(reports, cells, strict=True))
+    print_table(["Device", "Gateway"], [*headings, heading], rows)
+    print("\nLife left runs from a 10 % to a 90 % chance that the switch has failed.")
     if any(each.get("learning") for each in reports):
         print("? Still learning: too little has been seen to rely on the forecast.")
     if any("remaining_life_low_h" not in each for each in reports):
@@ -112,7 +116,7 @@ def _print_advice(reports: list[Report]) -> None:
     if known := [name for name, _ in warned.most_common() if name in WARNINGS]:
         print("\nWarnings")
         for name in known:
-            print(f"  {name}: {WARNINGS[name].meaning} {WARNINGS[name].remedy}")
+            print(f"  {name}: {WARNINGS[name].meaning}\n    {WARNINGS[name].remedy}")
     devices: dict[str, list[str]] = {}
     for report in reports:
         if advice := report.get("range_advice"):
@@ -138,7 +142,6 @@ def _row(report: Report) -> list[str]:
         percent(report["damage_case"]) + " c" if _by_case(report) else percent(report["damage"]),
         "-" if chance is None else _chance(chance) + doubt,
         span(report["age_s"]),
-        ", ".join(report.get("warnings", ())),
     ]
 
 

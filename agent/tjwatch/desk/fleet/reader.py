@@ -7,7 +7,6 @@ from typing import Any
 from pydantic import TypeAdapter, ValidationError
 
 from tjwatch.common.errors import InputError
-from tjwatch.common.formatting import span
 from tjwatch.common.records import Report
 from tjwatch.config import Config, InfluxConfig
 from tjwatch.config.values import DeviceFilter
@@ -17,6 +16,7 @@ from tjwatch.outputs.influxdb.points import DEVICE_TAGS, MEASUREMENTS
 from tjwatch.outputs.influxdb.query import Database
 from tjwatch.outputs.output import Undelivered
 from tjwatch.store.outbox import CLOSED
+from tjwatch_models.units import DAY
 
 
 @contextmanager
@@ -53,11 +53,11 @@ class FleetReader:
     @property
     def caveat(self) -> str | None:
         """What the user must know about the answers so far."""
-        if self.history.cut_off_s is None:
+        if (cut_off_s := self.history.cut_off_s) is None:
             return None
         return (
-            f"InfluxDB limits its queries, so only the last {span(self.history.cut_off_s)} were "
-            "read. A gateway that has been quiet for longer is missing; --since looks further back."
+            f"InfluxDB limits its queries, so only the last {cut_off_s / DAY:g} days were read. "
+            "A gateway that has been quiet for longer is missing; --since looks further back."
         )
 
     def devices(self, match: str, fields: Sequence[str] | None = None) -> list[Report]:

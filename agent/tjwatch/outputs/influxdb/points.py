@@ -37,7 +37,7 @@ _PIECE_CHARACTERS = 16_000  # A text field holds 64 kB, and a character takes up
 _COUNTS = frozenset(
     {
         *("samples", "replacements", "gaps", "repeated", "held", "rejected", "clock_steps"),
-        *("switches", "devices", "messages", "commits", "connections", "pieces"),
+        *("switches", "devices", "messages", "commits", "connections", "pieces", "stands_for"),
         *("repeated_samples", "rejected_samples", "rejected_messages"),
         *("outbox_waiting", "outbox_thinned", "outbox_refused"),
     }
