@@ -162,3 +162,9 @@ def test_a_state_of_format_1_gets_a_range_and_goes_on_to_learn_its_seasons(tmp_p
         assert (0 < low_h <= high_h) != report["limited_by"].endswith("_drift")
         assert "under_a_year" in report["warnings"]
     assert "under_a_year" not in send_days(bench, 1, 380, summers)["warnings"]
+
+
+def test_the_seasons_go_by_the_date_so_one_lost_in_an_outage_stays_unseen():
+    bench = Bench()
+    send_days(bench, 0, 120, summers)
+    assert "under_a_year" in send_days(bench, 240, 480, summers)["warnings"]
