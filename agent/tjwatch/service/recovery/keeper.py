@@ -1,6 +1,7 @@
 """Goes round all switches at a slow pace, and sends each one's record to the servers."""
 
 import asyncio
+import math
 import time
 from collections.abc import Callable
 
@@ -19,6 +20,8 @@ _TICK_S = 0.2
 _AT_ONCE = 24
 _LEAST_A_SECOND = 5.0
 _BACKED_UP_S = 600.0
+_ROUNDS_AN_ARCHIVE = 24
+"""A broker keeps only the newest record, but InfluxDB keeps all, so it gets fewer."""
 
 
 class Keeper:
@@ -30,6 +33,7 @@ class Keeper:
         self._due: dict[str, None] = {}
         self._samples: dict[str, int] = {}
         """By device, how many samples its last record had."""
+        self._archived_at: dict[str, float] = {}
         self._round_at = 0.0
 
     def committed(self, batch: Batch) -> None:
@@ -89,7 +93,10 @@ class Keeper:
         if config.needs_broker:
             self._mqtt.retain(record_topic(name), record)
         # In an outage the routine ones would only crowd out the reports.
-        if archives and (is_urgent or now - oldest < _BACKED_UP_S):
+        age_s = time.monotonic() - self._archived_at.get(name, -math.inf)
+        is_due = age_s > (_ROUNDS_AN_ARCHIVE - 0.5) * config.agent.record_interval
+        if archives and (is_urgent or (is_due and now - oldest < _BACKED_UP_S)):
+            self._archived_at[name] = time.monotonic()
             body = {"device": name, "time": now, "text": orjson.dumps(record).decode()}
             queue.queue([(outbox.RECORD, name, encode(body))], now)
             self._wake_outputs()
