@@ -1,6 +1,5 @@
 """One way in which a switch wears out: its Miner sum, and how fast that grows."""
 
-from collections.abc import Hashable
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -64,11 +63,6 @@ class Mechanism:
             return cls(model, tracker, since_s, checkpoints, list(saved["day_began"]), seasons)
         seasons = Seasons.after_undated()  # Format 1 has no dates.
         return cls(model, tracker, since_s, checkpoints, list(checkpoints[-1]), seasons)
-
-    def signature(self) -> Hashable:
-        """Changes whenever `save` or the model does, and costs far less."""
-        first, last = self.checkpoints[0], self.checkpoints[-1]
-        return self.model, self.since_s, *first, *last, *self.day_began, self.seasons.total.damage
 
     def next_checkpoint_s(self, window_s: float) -> float:
         """The observed time at which `checkpoint` is due."""
