@@ -48,11 +48,11 @@ class ConverterConfig(Section):
 
 def converter_for(entries: Iterable[ConverterConfig], converter: str) -> ConverterConfig:
     """The first entry that matches `site/converter`. Raises `BadMessage` if none does."""
-    from tjwatch.common.frame import BadMessage  # It imports numpy, which `status` does without.
-
     for entry in entries:
         if matches(entry.match, converter):
             return entry
+    from tjwatch.common.frame import BadMessage  # It imports numpy, which `status` does without.
+
     raise BadMessage(
         "no_converter",
         f"{converter} reports its load, but no [[converters]] entry matches it; "

@@ -1,5 +1,6 @@
 """Estimates Tj for one kind of chip in a converter that reports its load."""
 
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -49,14 +50,13 @@ class Estimator:
 
     def plausible(self, frame: Frame) -> Mask:
         """Which loads are possible. Raises `BadMessage` if a needed key is missing."""
-        mask = np.ones(len(frame), bool)
-        for start in range(0, len(frame), _CHUNK):
-            part = frame if len(frame) <= _CHUNK else frame[start : start + _CHUNK]
-            samples, implausible = self._loads.samples(part.load or {}, len(part))
-            if implausible:
-                mask[start : start + _CHUNK] = samples["is_plausible"]
-                self._require_keys(frame)
-        return mask
+        if len(frame) > _CHUNK:
+            parts = (frame[start : start + _CHUNK] for start in range(0, len(frame), _CHUNK))
+            return np.concatenate([self.plausible(part) for part in parts])
+        samples, implausible = self._loads.samples(frame.load or {}, len(frame))
+        if implausible:
+            self._require_keys(frame)
+        return samples["is_plausible"].astype(bool)
 
     def run(self, frame: Frame, seconds: Floats) -> Frame:
         """Turn screened loads into temperatures. Its `tj` is the middle of the ripple.
@@ -162,7 +162,7 @@ class Estimator:
             loss_w = loss_w + diode["period_loss_w"]
         return self.stands_for * loss_w
 
-    @property
+    @cached_property
     def _watts(self) -> str:
         """Changes with anything in the configuration that scales the loss."""
         chips = self._datasheet.chips.values()

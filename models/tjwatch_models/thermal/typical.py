@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from operator import itemgetter
 
 import numpy as np
 
@@ -9,6 +10,7 @@ from tjwatch_models.kernels.junction import LOAD, SAMPLE, weigh_load
 from tjwatch_models.thermal.junction import Junction, Samples
 
 _KEYS = ("seconds", "reported_c", *(key for key in LOAD if key != "v_ac"))
+_VALUES = itemgetter(*map((SAMPLE.names or ()).index, _KEYS))
 _LESS_CURRENT = 0.85
 
 
@@ -27,7 +29,7 @@ class TypicalLoad:
         return float(self._load["modulation"][0])
 
     def save(self) -> list[float]:
-        return [float(f"{self._load[key][0]:.6g}") for key in _KEYS]
+        return [float(f"{value:.6g}") for value in _VALUES(self._load.item(0))]
 
     def sensitivities(self, junction: Junction) -> dict[str, float]:
         """Nothing before the first load. It overwrites the state of `junction`."""
