@@ -3,7 +3,7 @@
 from collections import defaultdict
 from collections.abc import Collection
 
-import orjson
+from tjwatch.store.packing import Encoded, encode
 
 from tjwatch.alerts import AlertBoard
 from tjwatch.common import history
@@ -28,11 +28,13 @@ class ChangeCollector:
         self.unsettled: set[str] = set()
         """Devices that get no report yet, because a server may know of earlier wear."""
         self._forecasts: dict[str, dict[str, Forecast]] = defaultdict(dict)
+        """By converter and device, the same reports with what the converter's is made from."""
         self._unreported: set[str] = set()
         self._unreported_converters: set[str] = set()
         self._holding: set[str] = set()
         self.journal = Journal()
         self._saved: dict[str, dict[str, int]] = defaultdict(dict)
+        """By device, the hash of each slow part as it is stored."""
 
     def restore(self, name: str, parts: Parts) -> None:
         self._monitor.install(self._monitor.revive(name, parts))
@@ -85,8 +87,6 @@ class ChangeCollector:
                 monitor.touched.remove(device)
                 device.flush()
                 self._unreported.add(device.name)
-                if device.has_record:
-                    self._forecasts[_converter_of(device.name)][device.name] = forecast_for(device)
             if device.name not in self.unsettled:
                 self._review(batch, device, now, report, muted)
             if touched:
@@ -102,20 +102,26 @@ class ChangeCollector:
         self, batch: Batch, device: Device, now: float, report: bool, muted: Collection[str]
     ) -> None:
         name, converter = device.name, _converter_of(device.name)
-        values = device.intake_fields(now)
+        values, forecast = device.intake_fields(now), None
         if device.has_record:
-            values = self._forecasts[converter][name].fields | values
+            is_stale = name in self._unreported or name not in self.reports
+            forecast = forecast_for(device) if is_stale else self._forecasts[converter][name]
+            values = forecast.fields | values
             if values["learning"] and device.wear.prior_hours:
                 muted = (*muted, *_FROM_THE_RATE)
-        # The rules see each peak once, or a single spike would outlast their hold.
-        fresh = {"tj_peak": device.take_fresh_peak()} if "tj_peak" in values else {}
-        alerted = self._alerts.evaluate(name, values | fresh, now, muted)
+        # Give each peak to the rules once. Otherwise one spike looks like lasting overheating.
+        if (peak := values.get("tj_peak")) is not None:
+            values["tj_peak"] = device.take_fresh_peak()
+        alerted = self._alerts.evaluate(name, values, now, muted)
         due = alerted or name not in self.reports or (report and name in self._unreported)
-        if not (due and device.has_record):
+        if forecast is None or not due:
             return
+        if peak is not None:
+            values["tj_peak"] = peak
         self._unreported.discard(name)
         self._unreported_converters.add(converter)
         self.reports[name] = values
+        self._forecasts[converter][name] = Forecast(values, forecast.ageings)
         batch.reports.append(values)
         device.reset_peak()
         if history.is_due(device.observed_h, device.history_h):
@@ -125,7 +131,8 @@ class ChangeCollector:
 
     def _save(self, batch: Batch, device: Device, now: float) -> None:
         name = device.name
-        batch.put(name, saving.progress_parts(device))
+        progress = saving.progress_parts(device)
+        batch.put(name, {part: Encoded(encode(value)) for part, value in progress.items()})
         batch.journal += self.journal.rows(device)
         self._save_slow_parts(batch, device)
         (self._holding.add if device.is_holding else self._holding.discard)(name)
@@ -136,11 +143,10 @@ class ChangeCollector:
     def _save_slow_parts(self, batch: Batch, device: Device) -> None:
         saved = self._saved[device.name]
         for part, value in saving.slow_parts(device).items():
-            # A snapshot, because the device moves on while a failed batch waits for its retry.
-            encoded = orjson.dumps(value).decode()  # orjson's own bytes keep kilobytes to spare
+            encoded = encode(value)
             if saved.get(part) != hash(encoded):
                 saved[part] = hash(encoded)
-                batch.put(device.name, {part: orjson.Fragment(encoded)})
+                batch.put(device.name, {part: Encoded(encoded)})
 
     def _report_converter(self, batch: Batch, name: str) -> None:
         values = converter_report(name, self._forecasts[name], self._monitor.config.forecast)

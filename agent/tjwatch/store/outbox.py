@@ -31,7 +31,7 @@ DELETE FROM outbox WHERE id IN (
 )"""
 
 
-Encoded = tuple[str, str, bytes]
+NewEntry = tuple[str, str, bytes]
 """An entry's kind, subject and body, before compression."""
 
 
@@ -148,7 +148,7 @@ class Outbox:
             {sink: self._measure(sink, self._sent_to[sink], last_id)[0] for sink in sinks}
         )
 
-    def queue(self, entries: Sequence[Encoded], now: float) -> None:
+    def queue(self, entries: Sequence[NewEntry], now: float) -> None:
         """Queue entries in memory. A crash loses them."""
         for sink, kinds in self.routes.items():
             for kind, subject, body in entries:

@@ -29,8 +29,16 @@ _DICTIONARY = (
 _JSON, _BYTES, _LIST = b"j", b"b", b"l"
 
 
+class Encoded(bytes):
+    """A result of `encode`. It takes less memory than the value, and cannot change with it."""
+
+    __slots__ = ()
+
+
 def encode(value: Any) -> bytes:
     """A value with the letter of its type, not yet compressed."""
+    if isinstance(value, Encoded):
+        return value
     return _BYTES + value if isinstance(value, bytes) else _JSON + orjson.dumps(value)
 
 

@@ -9,7 +9,7 @@ from tjwatch.common.records import AGENT, Batch, closed_entry
 from tjwatch.common.steps import Steps, finish
 from tjwatch.store import outbox, schema
 from tjwatch.store.log import Changes, LogReader, LogWriter
-from tjwatch.store.outbox import Encoded
+from tjwatch.store.outbox import NewEntry
 from tjwatch.store.packing import compress, encode, pack, unpack
 from tjwatch.store.reader import StateReader
 from tjwatch.store.recent import DELETED, Recent, changes_in
@@ -192,7 +192,7 @@ def _reports_in(batch: Batch) -> Changes:
     return {name: values for name, values in changes.items() if values}
 
 
-def _report_entries(changes: Changes) -> list[Encoded]:
+def _report_entries(changes: Changes) -> list[NewEntry]:
     return [
         (kind, subject, body)
         for name, kind in _REPORT_PARTS.items()
