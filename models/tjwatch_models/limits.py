@@ -11,3 +11,6 @@ T_ON_LIMITS = (1e-6, 1e7)
 MAX_RIPPLE_K = 1e3
 MAX_FREQUENCY_HZ = 1e6
 MAX_SECONDS = 1e9
+
+# `feed_noisy` ignores less noise than the first, and refuses more than the second.
+MIN_NOISE_K, MAX_NOISE_K = 1e-6, 1e3

@@ -120,8 +120,17 @@ def test_a_million_equal_samples_leave_the_state_the_same_size():
     assert len(pickle.dumps(counter)) == before
 
 
-def test_a_decaying_oscillation_keeps_a_bounded_stack_and_drops_no_swing():
-    tj = 80 + np.linspace(40, 2, 5000) * (-1.0) ** np.arange(5000)
+def test_a_ripple_that_dies_away_keeps_a_bounded_stack_and_leaves_the_large_swing_open():
+    tj = np.concatenate([[0, 150], 80 + np.linspace(8, 2, 5000) * (-1.0) ** np.arange(1, 5001)])
+    counter = Rainflow(0)
+    closed = counter.feed(tj, np.arange(len(tj)))
+    assert len(counter.residue()) <= 257
+    closed = np.concatenate([closed, counter.feed([-10, 20], [6000, 6001]), counter.residue()])
+    assert by_swing(closed) == oracle([*tj, -10, 20])
+
+
+def test_a_growing_oscillation_keeps_a_bounded_stack_and_drops_no_swing():
+    tj = 80 + np.linspace(2, 40, 5000) * (-1.0) ** np.arange(5000)
     counter = Rainflow(0)
     retired = counter.feed(tj, np.arange(5000))
     assert len(counter.residue()) <= 257

@@ -3,6 +3,7 @@
 Dates are Unix seconds by the sender's clock. After a correction, store the histograms whole.
 """
 
+import math
 from copy import deepcopy
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
@@ -55,17 +56,35 @@ def strike(wear: "Wear", date: float) -> dict[str, Any]:
     The record is fit for JSON. It has the sample's `time` and `tj`, and the `damage` and
     `damage_case` that were taken out. Raises ValueError if no kept cycle ends near that date.
     """
-    for name, mechanism in wear.mechanisms.items():
-        if (end := _nearest_end(wear, mechanism, date)) is not None:
-            record = {"time": wear.dates.of(np.array([end.time])).item(), "tj": end.tj}
-            before = mechanism.tracker.damage
-            undo = striking.strike(mechanism.tracker, end.time, end.time)
-            taken = -_amend(wear, name, before, end.time)
-            damages = {"damage": 0.0, "damage_case": 0.0, _DAMAGE_FIELDS[name]: taken}
-            return record | damages | {"undo": {name: {"time": end.time, "strike": undo}}}
-    raise ValueError(
-        f"none of its most damaging cycles has a peak or valley within {_NEAR_S:g} s of that time"
-    )
+    ends = {
+        name: end
+        for name, mechanism in wear.mechanisms.items()
+        if (end := _nearest_end(wear, mechanism, date))
+    }
+    if not ends:
+        raise ValueError(
+            f"none of its most damaging cycles has a peak or valley within {_NEAR_S:g} s of then"
+        )
+    spikes = {
+        name: spike
+        for name, end in ends.items()
+        if name in wear.signals and (spike := wear.signals[name].sensor.spike_at(end.time))
+    }
+    record: dict[str, Any] = {"damage": 0.0, "damage_case": 0.0, "undo": {}}
+    # Junction and case are both struck only if both show a spike.
+    for name in spikes or list(ends)[:1]:
+        tracker, end = wear.mechanisms[name].tracker, ends[name]
+        damage = tracker.damage
+        if name in spikes:
+            before, end, after = spikes[name]
+            between = math.nextafter(before.time, math.inf), math.nextafter(after.time, -math.inf)
+            undo = striking.strike(tracker, *between, (before, after))
+        else:
+            undo = striking.strike(tracker, end.time, end.time)
+        record[_DAMAGE_FIELDS[name]] = -_amend(wear, name, damage, end.time)
+        record["undo"][name] = {"time": end.time, "strike": undo}
+        record = {"time": wear.dates.of(np.array([end.time])).item(), "tj": end.tj} | record
+    return record
 
 
 def unstrike(wear: "Wear", record: dict[str, Any]) -> None:
@@ -97,6 +116,7 @@ def _amend(wear: "Wear", name: str, damage_before: float, time: float) -> float:
         observed_s = chronicle.at(rows, time).item(OBSERVED)
         rows[rows[:, TIME] >= time, FIRST_DAMAGE + MECHANISMS.index(name)] += change
         wear.marks.set(rows)
+    wear.revision += 1
     mechanism.amend(change, observed_s if len(rows) else 0.0, time)
     return change
 
@@ -131,6 +151,7 @@ def absorb(wear: "Wear", other: "Wear", observed_s: float, other_observed_s: flo
         both = np.sum([chronicle.at(rows, times) for rows in parts], axis=0)
         both[:, TIME] = times
         wear.marks.set(both)
+    wear.revision += 1
     if CASE in wear.mechanisms:
         own_until_s = other_observed_s + wear.case_until_s if wear.case_until_s else 0.0
         wear.case_until_s = max(own_until_s, other.case_until_s)
@@ -164,12 +185,14 @@ def split_at(wear: "Wear", date: float, observed_s: float) -> tuple["Wear", floa
         recovered={},
         dates=Dates(wear.dates.offsets),
         marks=Marks(),
+        signals=wear.signals,
     )
     if (is_later := rows[:, TIME] > time).any():
         since = np.vstack([then, rows[is_later]])
         since[:, OBSERVED:] -= then[OBSERVED:]
         new.marks.set(since)
         wear.marks.set(np.vstack([rows[rows[:, TIME] < time], then]))
+    wear.signals, wear.revision = {}, wear.revision + 1
     wear.case_until_s = min(wear.case_until_s, then_s)
     return new, max(observed_s - then_s, 0.0)
 

@@ -1,6 +1,6 @@
 """Everything that is known of one module's wear."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from dataclasses import asdict, dataclass, field
 from functools import lru_cache
 from itertools import pairwise
@@ -16,6 +16,7 @@ from tjwatch.monitor import corrections
 from tjwatch.monitor.chronicle import CASE, FIRST_DAMAGE, MECHANISMS, POWER, Dates, Marks
 from tjwatch.monitor.mechanism import Mechanism, WearSummary
 from tjwatch.monitor.screening import Screen
+from tjwatch.monitor.signal import Ripple, Signal, feed
 from tjwatch_models import WearTracker, lifetime_model
 from tjwatch_models.arrays import Floats
 from tjwatch_models.forecast.drift import READINGS, Drift
@@ -23,6 +24,7 @@ from tjwatch_models.lifetime import LifetimeModel
 
 __all__ = ["CASE", "POWER", "Drop", "Wear"]
 
+_NOISE_FIELDS = {POWER: "noise_k", CASE: "noise_case_k"}
 _MAX_RIPPLE_K = 200.0
 _MAX_FREQUENCY_HZ = 10_000.0
 
@@ -44,11 +46,19 @@ class Wear:
     removes_noise: bool = True
     dates: Dates = field(default_factory=Dates)
     marks: Marks = field(default_factory=Marks)
+    signals: dict[str, Signal] = field(default_factory=dict)
+    """By mechanism, for each temperature that is measured."""
+    interval_s: float = 0.0
+    """The usual time between samples, or 0 if they bring their ripple as a number."""
+    revision: int = 0
+    """Counts the changes to `slow_parts` that `slow_signature` would not see otherwise."""
 
     @classmethod
     def begin(cls, module: ModuleType, settings: DeviceConfig) -> "Wear":
         gate = settings.gate_k
-        return cls(module, gate, {POWER: Mechanism.begin(module.model, gate, 0.0)})
+        wear = cls(module, gate, {POWER: Mechanism.begin(module.model, gate, 0.0)})
+        wear.configure(settings)
+        return wear
 
     def count(
         self,
@@ -70,6 +80,7 @@ class Wear:
             self._count(frame, time, seconds, observed_s, screen, drop, late)
             return
         if self.dates.is_new(offset := last - frame.time.item(-1)):
+            self.revision += 1
             self.dates.add(time.item(0), offset, corrections.times_in_use(self))
         if not self.marks.is_due(last, observed_s):
             self._count(frame, time, seconds, observed_s, screen, drop)
@@ -103,15 +114,12 @@ class Wear:
         drop: Drop,
         late: bool = False,
     ) -> None:
-        tracker = self.mechanisms[POWER].tracker
-        if late:
-            tracker.switch_runs()
-        if frame.ripple_k is None:
-            tracker.feed(frame.tj, time)
-        else:
-            tracker.feed_rippled(frame.tj, time, *_ripple(frame, frame.ripple_k, drop), seconds)
-        if late:
-            tracker.switch_runs()
+        ripple = None if frame.ripple_k is None else _ripple(frame, frame.ripple_k, seconds, drop)
+        # Values that were held or estimated say nothing about a sensor.
+        is_measured = not frame.on_change and frame.load is None and frame.sensor is None
+        self._feed(POWER, frame.tj, time, ripple, is_measured, late)
+        if not late:
+            self.interval_s = screen["usual_interval"] if ripple is None else 0.0
         if frame.tc is not None:
             usable = screen.plausible(frame.tc)
             drop("bad_tc", _faults(frame.tc, usable))
@@ -121,12 +129,7 @@ class Wear:
                     since = max(self.case_until_s - float(seconds[usable.argmax() + 1 :].sum()), 0)
                     model = self.module.case_model
                     self.mechanisms[CASE] = Mechanism.begin(model, self.gate_k, since)
-                tracker = self.mechanisms[CASE].tracker
-                if late:
-                    tracker.switch_runs()
-                tracker.feed(frame.tc[usable], time[usable])
-                if late:
-                    tracker.switch_runs()
+                self._feed(CASE, frame.tc[usable], time[usable], None, is_measured, late)
         if late:  # An old reading says nothing about the drift today.
             return
         if frame.vce_on is not None:
@@ -134,7 +137,30 @@ class Wear:
         if frame.rth is not None:
             self._follow("rth", frame.rth, drop)
 
+    def _feed(
+        self,
+        name: str,
+        values: Floats,
+        time: Floats,
+        ripple: Ripple | None,
+        is_measured: bool,
+        late: bool,
+    ) -> None:
+        tracker, signal = self.mechanisms[name].tracker, self.signals.get(name)
+        if late:
+            tracker.switch_runs()
+            noise_k = signal.sensor.noise_k if signal and self.removes_noise else 0.0
+            feed(tracker, values, time, ripple, noise_k)
+            tracker.switch_runs()
+        elif is_measured:
+            signal = signal or self.signals.setdefault(name, Signal())
+            signal.feed(tracker, values, time, ripple, self.removes_noise)
+        else:
+            self.signals.pop(name, None)
+            feed(tracker, values, time, ripple)
+
     def _follow(self, indicator: str, readings: Floats, drop: Drop) -> None:
+        self.revision += 1
         usable = (readings > 1e-9) & (readings < 1e9)
         drop(f"bad_{indicator}", _faults(readings, usable))
         readings = readings[usable]
@@ -155,6 +181,7 @@ class Wear:
         mechanism, rows = self.mechanisms[name], self.marks.rows()
         before = mechanism.tracker.damage
         mechanism.recompute(model)
+        self.revision += 1
         if before:
             rows[:, FIRST_DAMAGE + MECHANISMS.index(name)] *= mechanism.tracker.damage / before
             self.marks.set(rows)
@@ -170,6 +197,7 @@ class Wear:
 
     def checkpoint(self, observed_s: float, window_s: float, time: float | None = None) -> None:
         """`time` is the newest sample's, on the timeline."""
+        self.revision += 1
         for name, mechanism in self.mechanisms.items():
             until_s = observed_s if name == POWER else min(observed_s, self.case_until_s)
             mechanism.checkpoint(until_s, window_s, time)
@@ -189,18 +217,38 @@ class Wear:
 
     def fields(self) -> Report:
         """The report's fields that come straight from the samples."""
-        changes = {f"{name}_drift": drift.change for name, drift in self.drifts.items()}
-        changes["damage_recovered"] = self.recovered.get(POWER) or None
-        return {name: change for name, change in changes.items() if change is not None}
+        fields = {f"{name}_drift": drift.change for name, drift in self.drifts.items()}
+        fields["damage_recovered"] = self.recovered.get(POWER) or None
+        for name, signal in self.signals.items():
+            sensor = signal.sensor
+            fields[_NOISE_FIELDS[name]] = round(sensor.noise_k, 3) if sensor.knows_noise else None
+            if name == POWER:
+                fields["resolution_k"] = sensor.resolution_k
+        return {name: value for name, value in fields.items() if value is not None}
 
     def warnings(self) -> set[str]:
-        return set()
+        """What the junction's sensor gives reason for."""
+        signal, tracker = self.signals.get(POWER), self.mechanisms[POWER].tracker
+        return signal.sensor.warnings(tracker, self.interval_s) if signal else set()
 
     def progress_parts(self) -> Parts:
         """The stored parts that change with every frame."""
-        return {"progress": {"case_until_s": self.case_until_s}} | {
-            f"{name}.counter": each.tracker.save_counter() for name, each in self.mechanisms.items()
+        parts: Parts = {
+            "progress": {"case_until_s": self.case_until_s, "interval_s": self.interval_s}
         }
+        for name, mechanism in self.mechanisms.items():
+            parts[f"{name}.counter"] = mechanism.tracker.save_counter()
+        for name, signal in self.signals.items():
+            parts[f"{name}.sensor"] = signal.save_progress()
+        return parts
+
+    def slow_signature(self) -> Hashable:
+        """Changes whenever `slow_parts` does, and costs far less."""
+        return (
+            *(self.revision, self.marks.text, self.prior_damage, self.prior_hours),
+            *(len(self.mechanisms), *self.recovered.items()),
+            *[signal.sensor.save_findings() for signal in self.signals.values()],
+        )
 
     def slow_parts(self) -> Parts:
         """The stored parts that most frames leave as they are."""
@@ -212,6 +260,7 @@ class Wear:
                 "rates": {name: each.save() for name, each in self.mechanisms.items()},
             },
             "chronicle": {"offsets": self.dates.offsets, "marks": self.marks.text},
+            "sensors": {name: each.save_findings() for name, each in self.signals.items()},
             "drifts": {name: asdict(drift) for name, drift in self.drifts.items()},
             "models": {
                 name: {"model": each.model.name, "parameters": each.model.parameters}
@@ -242,6 +291,11 @@ class Wear:
             settings.noise == "remove",
             Dates(chronicle.get("offsets", ())),
             Marks(chronicle.get("marks", "")),
+            {
+                name: Signal.restore(findings, parts[f"{name}.sensor"])
+                for name, findings in parts.get("sensors", {}).items()
+            },
+            float(parts["progress"].get("interval_s", 0.0)),
         )
 
 
@@ -255,9 +309,9 @@ def _faults(readings: Floats, usable: np.typing.NDArray[np.bool_]) -> int:
     return int(np.count_nonzero(~usable & ~np.isnan(readings)))
 
 
-def _ripple(frame: Frame, ripple_k: Floats, drop: Drop) -> tuple[Floats, Floats]:
+def _ripple(frame: Frame, ripple_k: Floats, seconds: Floats, drop: Drop) -> Ripple:
     given = frame.frequency_hz
     frequency = np.abs(given) if given is not None else np.full(len(frame), np.nan)
     usable = (ripple_k >= 0) & (ripple_k <= _MAX_RIPPLE_K) & (frequency <= _MAX_FREQUENCY_HZ)
     drop("bad_ripple", _faults(ripple_k, usable))
-    return np.where(usable, ripple_k, 0.0), np.where(usable, frequency, 0.0)
+    return np.where(usable, ripple_k, 0.0), np.where(usable, frequency, 0.0), seconds

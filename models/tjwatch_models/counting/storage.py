@@ -8,7 +8,8 @@ Everything is little-endian. A record is a header, a body, and the CRC-32 of bot
     TJD       the cells that have changed
     TJW       a whole tracker: the length of a TJC record, that record, and a TJH record
 
-Version 2 of TJC has two runs: the length of the first, and a body of version 1 for each.
+Version 2 of TJC has the length of a run, that run, and perhaps a second one. A run is a body of
+version 1, followed by the fields `NOISY` if noise is being removed from it.
 In version 2 of TJH and TJD, the body starts with the most damaging cycles, or with those of them
 that have changed: a byte that counts them, and a `_WORST` for each.
 """
@@ -24,7 +25,15 @@ import numpy as np
 from tjwatch_models.counting.histogram import FINEST, FINEST_MASK, MAX_CELLS, Histogram
 from tjwatch_models.counting.workspace import checked_gate, join_state, split_state
 from tjwatch_models.kernels.cells import BAND_SHIFT, CELL, SUMS
-from tjwatch_models.kernels.layout import FIRST_DAMAGE, HEAD, MAX_DEPTH, NOT_REACHED, Records
+from tjwatch_models.kernels.layout import (
+    FIRST_DAMAGE,
+    HEAD,
+    MAX_DEPTH,
+    NOISY,
+    NOT_REACHED,
+    Record,
+    Records,
+)
 from tjwatch_models.kernels.worst import MAX_WORST, WORST
 from tjwatch_models.lifetime.model import LifetimeModel
 
@@ -47,6 +56,8 @@ _CELL = np.dtype([("sums", "<f8", len(_CELL_SUMS)), ("key", "<i4")])
 _IN_MEMORY = np.array([SUMS.index(name) for name in _CELL_SUMS])
 # The most that each moment can be, for each unit of weight.
 _LARGEST_MOMENTS = np.array([30, 1e3, 30, 900, 1e6, 900, 3e4, 900, 3e4])
+_NOISY_START = {name: field[1] for name, field in (HEAD.fields or {}).items()}["crest"]
+_NOISY = slice(_NOISY_START, _NOISY_START + np.dtype(NOISY).itemsize)
 _MASKS = struct.Struct("<16i")
 _WORST_FIELDS = ("swing", "tj_min", "t_on", "count", "time", "valley_time", "damage")
 _WORST = np.dtype([*((name, "<f8") for name in _WORST_FIELDS), ("place", "u1")])
@@ -84,10 +95,15 @@ def _require(condition: object, fault: str) -> None:
 
 def write_counter(state: bytes, second_run: bytes | None, model: LifetimeModel) -> bytes:
     body = _pack_run(state, model)
-    if second_run is None:
+    if second_run is None and not _noisy_part(state):
         return _seal(b"TJC", model, body)
-    second = _pack_run(second_run, model)
+    second = b"" if second_run is None else _pack_run(second_run, model) + _noisy_part(second_run)
+    body += _noisy_part(state)
     return _seal(b"TJC", model, _UINT32.pack(len(body)), body, second, version=2)
+
+
+def _noisy_part(state: bytes) -> bytes:
+    return state[_NOISY] if any(state[_NOISY.start - 8 : _NOISY.start]) else b""
 
 
 def _pack_run(state: bytes, model: LifetimeModel) -> bytes:
@@ -109,7 +125,7 @@ def read_counter(
     if version == 1:
         return _unpack_run(body, model, gate), None
     first, second = _split_by_length(body)
-    return _unpack_run(first, model, gate), _unpack_run(second, model, gate)
+    return _unpack_run(first, model, gate), _unpack_run(second, model, gate) if second else None
 
 
 def _unpack_run(body: bytes, model: LifetimeModel, gate: float | None) -> bytes:
@@ -119,10 +135,11 @@ def _unpack_run(body: bytes, model: LifetimeModel, gate: float | None) -> bytes:
     sums_start = _COUNTER.size + _FEET.size
     stack_start = sums_start + rows * _SUM.size
     _require(depth <= MAX_DEPTH, "its stack is too deep")
-    _require(len(body) == stack_start + depth * _POINT.size, "its length is wrong")
+    end = stack_start + depth * _POINT.size
+    _require(len(body) - end in (0, _NOISY.stop - _NOISY.start), "its length is wrong")
     feet = _FEET.unpack_from(body, _COUNTER.size)
     sums = list(_SUM.iter_unpack(body[sums_start:stack_start]))
-    points = list(_POINT.iter_unpack(body[stack_start:]))
+    points = list(_POINT.iter_unpack(body[stack_start:end]))
     _require(all(abs(error) <= value < math.inf for value, error in sums), "a sum is impossible")
     _require(all(NOT_REACHED <= foot <= _LARGEST_SAVED for foot in feet), "a time is impossible")
     _check_counter(saved, points)
@@ -133,7 +150,22 @@ def _unpack_run(body: bytes, model: LifetimeModel, gate: float | None) -> bytes:
     head["feet"], head["sums"][:rows] = feet, sums
     if gate is not None:
         head["gate"] = checked_gate(gate)
-    return join_state(head, points)
+    head["is_noisy"] = len(body) > end
+    state = bytearray(join_state(head, points))
+    if head["is_noisy"]:
+        state[_NOISY] = body[end:]
+        _check_noisy(split_state(bytes(state))[0])
+    return bytes(state)
+
+
+def _check_noisy(head: Record) -> None:
+    counts = np.concatenate([head["crest"][1:], head["next_crest"][1:], head["levels"][:, 1]])
+    _require(
+        head["depth"] > 0
+        and all((np.abs(head[name]) <= _LARGEST_SAVED).all() for name, *_ in NOISY)
+        and (counts >= 0).all(),
+        "a number is impossible",
+    )
 
 
 def _check_counter(saved: dict[str, float], points: list[tuple[float, ...]]) -> None:
@@ -252,5 +284,5 @@ def read_whole(data: bytes, model: LifetimeModel) -> tuple[bytes, bytes]:
 
 def _split_by_length(body: bytes) -> tuple[bytes, bytes]:
     end = _UINT32.size + int.from_bytes(body[: _UINT32.size], "little")
-    _require(end < len(body), "its length is wrong")
+    _require(end <= len(body), "its length is wrong")
     return body[_UINT32.size : end], body[end:]

@@ -199,6 +199,8 @@ def _recount(
         head["direction"] = 1 if residue[-1].tj > residue[-2].tj else -1
         if residue[-2:-1] != outline.points[-2:-1]:
             head["feet"] = 0.0
+        if residue[-1].tj != old["extreme"]:
+            head["is_noisy"] = 0
     elif outline.points:
         head = np.array(split_state(new_state(float(old["gate"])))[0], HEAD)
         head["sums"] = old["sums"]

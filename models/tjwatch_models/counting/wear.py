@@ -1,5 +1,6 @@
 """Miner's sum over a stream of temperatures."""
 
+import math
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple, Self
 
@@ -20,13 +21,16 @@ from tjwatch_models.counting.workspace import (
     new_state,
     split_state,
 )
+from tjwatch_models.kernels.cells import describe_load
 from tjwatch_models.kernels.coefficients import coefficients_of
 from tjwatch_models.kernels.count import count, count_residue
 from tjwatch_models.kernels.damage import compute_damage
+from tjwatch_models.kernels.denoise import count_noisy
 from tjwatch_models.kernels.layout import BATCH, FIRST_DAMAGE, MAX_CHUNK, REFUSED, Records
 from tjwatch_models.kernels.ripple import MAX_RIPPLED_CHUNK, count_rippled
 from tjwatch_models.kernels.worst import DATED_CYCLE
 from tjwatch_models.lifetime.model import LifetimeModel
+from tjwatch_models.limits import MAX_NOISE_K, MIN_NOISE_K
 
 CYCLE_WITH_DAMAGE = np.dtype([*CYCLE.descr, ("damage", np.float64)])
 _FLOAT64 = np.dtype(np.float64)
@@ -40,6 +44,15 @@ class Summary(NamedTuple):
     damage_conservative: float  # Without the model's low-swing extension.
     damage_extrapolated: float  # The part of `damage` from outside the model's tested range.
     damage_by_probability: tuple[float, ...]  # Along the model's `probabilities`.
+
+
+class Load(NamedTuple):
+    """What kind of cycles do a tracker's damage."""
+
+    swing: float  # The geometric mean in K, weighted by damage.
+    cycles: float  # How many do most of the damage.
+    quick_share: float  # Of the damage.
+    quick_cycles: float
 
 
 class WearTracker:
@@ -104,6 +117,23 @@ class WearTracker:
             self._feed_in_chunks(count, samples.usable(*samples.as_arrays(tj, time)), MAX_CHUNK)
         else:
             self._finish_feed(workspace, [])
+
+    def feed_noisy(self, tj: ArrayLike, time: ArrayLike, noise_k: float) -> None:
+        """Like `feed`, without what white noise of `noise_k` K (standard deviation) would add."""
+        if not 0 <= noise_k <= MAX_NOISE_K:
+            raise ValueError(f"noise_k must be from 0 to {MAX_NOISE_K:g}, not {noise_k!r}")
+        if noise_k < MIN_NOISE_K:
+            return self.feed(tj, time)
+        tj, time = samples.as_arrays(tj, time)
+        workspace = self._workspace or self._borrow()
+        if count_noisy(tj, time, float(noise_k), workspace.array) != REFUSED:
+            return self._finish_feed(workspace, [])
+        self._settle()
+        return self._feed_in_chunks(
+            lambda tj, time, work: count_noisy(tj, time, float(noise_k), work),
+            samples.usable(tj, time),
+            MAX_CHUNK - 1,
+        )
 
     def feed_rippled(
         self,
@@ -239,6 +269,17 @@ class WearTracker:
             cycles[name] = np.concatenate([halves[name], closed[name]])
         cycles["open"][: len(halves)] = True
         return cycles[np.argsort(-cycles["damage"], kind="stable")]
+
+    def load(self, quick_s: float) -> Load | None:
+        """Cycles are quick if heated for less than `quick_s` seconds. None without damage."""
+        workspace, cells = self._residue_with_damage(), self._histogram.cells
+        total, squares, log_swings, quick, cycles = describe_load(
+            workspace.array, cells, len(cells), float(quick_s)
+        )
+        workspace.give_back()
+        if not squares > 1e-290:
+            return None
+        return Load(math.exp(log_swings / total), total * total / squares, quick / total, cycles)
 
     @property
     def last_time(self) -> float | None:

@@ -17,12 +17,13 @@ from numpy.typing import NDArray
 
 from tjwatch_models.arrays import Floats
 from tjwatch_models.compiler import fixed_kernel, inlined
-from tjwatch_models.kernels.arithmetic import clamp, exp
+from tjwatch_models.kernels.arithmetic import clamp, exp, log
 from tjwatch_models.kernels.damage import held_tj_min
 from tjwatch_models.kernels.layout import A_WORKSPACE, SOME_FLOATS, Record, Records
 
 SUMS = ("count", "damage", "weight", "x", "y", "z", "xx", "yy", "zz", "xy", "xz", "yz")
-_WIDTH, _WEIGHT = len(SUMS), SUMS.index("weight")
+_WIDTH = len(SUMS)
+_COUNT, _DAMAGE, _WEIGHT, _X, _Z = map(SUMS.index, ("count", "damage", "weight", "x", "z"))
 CELL = np.dtype([("sums", "f8", _WIDTH), ("key", "i4"), ("changed", "i4")])
 
 # Models bend at 25 K, and at 0.04, 15 and 60 s. Cells have edges there, so few straddle a bend.
@@ -121,6 +122,32 @@ def band_to_merge(cells: Records, used: int, sizes: Floats, weights: Floats) -> 
             if crowding >= most:
                 chosen, most = band, crowding
     return chosen
+
+
+@fixed_kernel(A_WORKSPACE, A_TABLE, 0, 0.0)
+def describe_load(
+    workspace: Records, cells: Records, used: int, quick_s: float
+) -> tuple[float, float, float, float, float]:
+    """Sums over the cells and the batch: the damage, its square, and its product with log swing.
+
+    Then the damage and the count of the cycles that were heated for less than `quick_s`.
+    """
+    work = workspace[0]
+    total = squares = log_swings = quick = quick_cycles = 0.0
+    log_quick = log(quick_s) if quick_s > 1e-300 else -math.inf
+    for row in range(used + work["cycles"]):
+        if row < used:
+            sums = cells[row]["sums"]
+            count, damage, weight = sums[_COUNT], sums[_DAMAGE], sums[_WEIGHT]
+            log_swing, log_t_on = sums[_X] / weight + X_ORIGIN, sums[_Z] / weight + Z_ORIGIN
+        else:
+            count, damage = work["count"][row - used], work["damage"][row - used]
+            log_swing, log_t_on = work["log_swing"][row - used], work["log_t_on"][row - used]
+        total, log_swings = total + damage, log_swings + damage * log_swing
+        squares += damage * damage / count
+        if log_t_on < log_quick:
+            quick, quick_cycles = quick + damage, quick_cycles + count * (damage > 0.0)
+    return total, squares, log_swings, quick, quick_cycles
 
 
 @inlined

@@ -24,6 +24,7 @@ def count_samples(tj: Floats, time: Floats, work: Record) -> bool:
     found = find_reversals(tj, time, work)
     if found == UNUSABLE:
         return False
+    work["is_noisy"] = 0
     time_legs(tj, time, time_before, work, found)
     stack_reversals(work, found, -work["direction"])
     return True

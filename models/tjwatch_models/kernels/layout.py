@@ -1,4 +1,4 @@
-"""The records that the kernels work on. These are free to change: nothing stores them."""
+"""The records that the kernels work on. Nothing stores them as they are, but for `NOISY`."""
 
 from typing import Any, TypeAlias
 
@@ -36,6 +36,16 @@ POINT = np.dtype(
 # The rows of `sums`. Each is a value and the rounding error that it has shed.
 CYCLES, CONSERVATIVE, EXTRAPOLATED, FIRST_DAMAGE = range(4)
 
+# These are stored as they lie in memory.
+NOISY: list[Any] = [
+    ("crest", "<f8", 4),  # The samples near the newest extreme.
+    ("next_crest", "<f8", 4),  # Those since the signal began to turn back from it.
+    ("drops", "<f8"),
+    ("rises", "<f8"),
+    ("departure", "<f8"),
+    ("levels", "<f8", (2, 3)),  # Of the recent valleys and peaks.
+]
+
 # A counter's state is this head, followed by the points on its stack.
 _HEAD: list[Any] = [
     ("gate", "f8"),
@@ -47,6 +57,8 @@ _HEAD: list[Any] = [
     ("ripple_phase", "f8"),  # In half periods since the last peak.
     ("ripple_mean", "f8"),  # The previous sample, or NaN if it came without ripple.
     ("feet", "f8", len(FOOT_HEIGHTS_K)),  # How long the newest leg took to rise so far.
+    ("is_noisy", "i8"),  # Whether `denoise.py` took the newest samples, and these fields are valid.
+    *NOISY,
     ("sums", "f8", (FIRST_DAMAGE + MAX_PROBABILITIES, 2)),
     ("depth", "i8"),
 ]

@@ -66,7 +66,8 @@ def stack_reversals(work: Record, found: int, last_side: int) -> None:
         leg, d_reach = work["reversal_leg"][i], work["reversal_reach"][i]
         while depth >= 3:
             a, b, c = stack[uint64(depth - 3)], stack[uint64(depth - 2)], stack[uint64(depth - 1)]
-            if d_reach < b["reach"] or a["reach"] < c["reach"]:
+            # A ripple that dies away fills the stack. Its cycles close later anyway, so close one.
+            if (d_reach < b["reach"] and depth < MAX_DEPTH) or a["reach"] < c["reach"]:
                 break
             _emit_closed(work, row, depth, tj, leg)
             z = stack[uint64(max(depth - 4, 0))]

@@ -44,6 +44,15 @@ def test_a_false_sample_is_listed_struck_and_put_back_after_a_restart(tmp_path):
     bench.state.close()
 
 
+def test_a_false_sample_on_top_of_a_true_peak_gives_the_peak_back():
+    tj = 60 - 30 * np.cos(np.arange(1201) * 2 * np.pi / 400)
+    clean = Bench().send({"t0": T0, "dt": 0.5, "tj": tj.tolist()}, after=600)
+    tj[600] = 245.0
+    bench = Bench().send({"t0": T0, "dt": 0.5, "tj": tj.tolist()}, after=600)
+    device(bench).wear.strike(T0 + 300)
+    assert bench.report()["damage"] == pytest.approx(clean.report()["damage"], rel=0.01)
+
+
 def test_cycles_keep_their_dates_over_many_clock_steps():
     dates, in_use = Dates(), np.array([150.0, 2050.0])
     for step in range(100):
@@ -88,6 +97,7 @@ def test_marks_stay_few_and_still_place_a_stop_of_a_week_ago():
     for hour in (hour for hour in range(0, 30 * 24, 2) if hour != 23 * 24):
         high = 100.0 if hour < 23 * 24 else 70.0
         bench.send(pulses(30, T0 + hour * HOUR, high=high) | {"dt": 60.0})
+    bench.monitor.finish()
     wear = device(bench).wear
     assert len(wear.marks.rows()) == MAX_MARKS
     _, observed_s = wear.split_at(T0 + (23 * 24 + 1) * HOUR, device(bench).observed_s)

@@ -1,0 +1,199 @@
+"""Estimates a sensor's white noise from blocks of samples, and tells it from a rough signal.
+
+A block is cut into windows of eight samples, and each window is projected on the orthogonal
+polynomials of degree 3 to 7. A smooth signal puts next to nothing there, and the windows with a
+corner are left out. White noise puts its variance into every degree alike, while a rough signal
+such as a random walk puts more into the lower ones.
+"""
+
+import math
+
+import numpy as np
+
+from tjwatch_models.arrays import Floats
+from tjwatch_models.compiler import inlined
+from tjwatch_models.kernels.arithmetic import clamp, larger, log, smaller
+from tjwatch_models.kernels.layout import Record
+
+_WINDOW = 8
+BLOCK = 8 * _WINDOW
+_POLYNOMIALS = (
+    (-7.0, 5.0, 7.0, 3.0, -3.0, -7.0, -5.0, 7.0),
+    (7.0, -13.0, -3.0, 9.0, 9.0, -3.0, -13.0, 7.0),
+    (-7.0, 23.0, -17.0, -15.0, 15.0, 17.0, -23.0, 7.0),
+    (1.0, -5.0, 9.0, -5.0, -5.0, 9.0, -5.0, 1.0),
+    (-1.0, 7.0, -21.0, 35.0, -35.0, 21.0, -7.0, 1.0),
+)
+_NORMS = tuple(sum(each * each for each in polynomial) for polynomial in _POLYNOMIALS)
+DEGREES = len(_POLYNOMIALS)
+_ROUGHNESS = DEGREES  # After its powers, a window holds the sum of those of degree 4 and up.
+
+_LEAST_NOISE_K, _MOST_NOISE_K = 0.03, 5.0
+_QUIET = (_LEAST_NOISE_K / 2) ** 2
+_DOUBTFUL_NOISE_K = 1.5  # More than this is more likely a rough signal, and needs more evidence.
+_LONGEST_INTERVAL_S = 900.0  # Between slower samples the temperature itself is as good as random.
+TURNING_POINTS = 0.9  # The share of samples that turn, in a log of only those. White noise has 2/3.
+_PERIODIC = 0.7  # An autocorrelation that noise hardly ever reaches in a block.
+
+# In units of the variance, from the chi-squared distribution.
+_MEDIAN_ROUGHNESS, _MOST_ROUGHNESS, _MOST_CUBIC = 3.1, 13.3, 20.0
+_KEPT_VARIANCE = 0.971  # What is left of the variance below `_MOST_ROUGHNESS`.
+_OTHER_VARIANCE = 3.7  # Two blocks in a row that are off by this factor start a new estimate.
+_MEMORY_WINDOWS, _SURE_WINDOWS = 256.0, 48.0
+# For the kept windows of a random walk: degrees 3 and 4 over 5 to 7, and 4 and 5 over 6 and 7.
+_WALK_RATIOS = (2.07, 1.49)
+
+
+@inlined
+def _at(block: Floats, i: int) -> float:
+    """A block is float32 to stay small, but all arithmetic is float64."""
+    return float(np.float64(block[i]))
+
+
+@inlined
+def examine_block(sensor: Record, interval_s: float) -> None:
+    """Update the estimate from the sensor's full block, which this uses up."""
+    block = sensor["block"]
+    step, turning = _smallest_step(block), _turning_share(block)
+    sensor["blocks"] += 1.0
+    if step == math.inf:  # A value that is stuck or clipped says nothing of the noise.
+        sensor["was_quiet"] = 1.0
+        return
+    sensor["turning"] += (turning - sensor["turning"]) / smaller(sensor["blocks"], 8.0)
+    is_signal = interval_s > _LONGEST_INTERVAL_S or turning > TURNING_POINTS or _is_periodic(block)
+    _project(block, 0.0 if is_signal else 1.0)
+    variance = larger(_median(block, _ROUGHNESS) / _MEDIAN_ROUGHNESS, _QUIET)
+    known = larger(_variance(sensor), _QUIET)
+    if sensor["windows"] and not known / _OTHER_VARIANCE < variance < known * _OTHER_VARIANCE:
+        if not sensor["in_doubt"]:
+            sensor["in_doubt"] = 1.0
+            return
+        sensor["powers"][:] = 0.0
+        sensor["was_quiet"] = known < variance or sensor["noise_k"] == 0.0
+        sensor["windows"], sensor["blocks"], sensor["noise_k"] = 0.0, 1.0, 0.0
+    sensor["in_doubt"] = 0.0
+    _add_windows(sensor, known if sensor["windows"] else variance)
+    noise = math.sqrt(_variance(sensor))
+    # Rounding to `step` alone gives 0.29 of it, and leaves a clean trace clean.
+    is_plausible = larger(_LEAST_NOISE_K, step / 2) < noise < _MOST_NOISE_K
+    sensor["noise_k"] = noise if is_plausible and _is_white(sensor, noise) else 0.0
+
+
+@inlined
+def _smallest_step(block: Floats) -> float:
+    """No less than the sensor's resolution. Differences of steps show it on a steep slope too."""
+    smallest, before = math.inf, 0.0
+    for i in range(1, BLOCK):
+        step = _at(block, i) - _at(block, i - 1)
+        for size in (abs(step), abs(step - before)):
+            smallest = smaller(smallest, size) if size > 1e-4 else smallest
+        before = step
+    return smallest
+
+
+@inlined
+def _turning_share(block: Floats) -> float:
+    turns = 0
+    for i in range(2, BLOCK):
+        a, b, c = _at(block, i - 2), _at(block, i - 1), _at(block, i)
+        turns += (b - a) * (c - b) < 0.0
+    return turns / (BLOCK - 2)
+
+
+@inlined
+def _third_difference(block: Floats, i: int) -> float:
+    a, b, c, d = _at(block, i), _at(block, i + 1), _at(block, i + 2), _at(block, i + 3)
+    return (d - a) - 3.0 * (c - b)
+
+
+@inlined
+def _is_periodic(block: Floats) -> bool:
+    """Whether the roughness repeats itself, as a ripple with few samples to a period does."""
+    size, limit = BLOCK - 3, 0.0
+    for i in range(size):  # Clipping keeps one corner from hiding the rest.
+        limit += abs(_third_difference(block, i)) * (2.0 / size)
+    for lag in range(4, 17 if limit > _LEAST_NOISE_K else 0):
+        product = power = 0.0
+        for i in range(size - lag):
+            early = clamp(_third_difference(block, i), -limit, limit)
+            late = clamp(_third_difference(block, i + lag), -limit, limit)
+            product, power = product + early * late, power + (early * early + late * late) / 2
+        if abs(product) > _PERIODIC * power:
+            return True
+    return False
+
+
+@inlined
+def _power(block: Floats, start: int, degree: int) -> float:
+    amount = 0.0
+    for i in range(_WINDOW):
+        amount += _POLYNOMIALS[degree][i] * _at(block, start + i)
+    return amount * amount / _NORMS[degree]
+
+
+@inlined
+def _project(block: Floats, scale: float) -> None:
+    """Replace each window's samples by its power in each degree, and its roughness."""
+    for at in range(0, BLOCK, _WINDOW):
+        low = _power(block, at, 0), _power(block, at, 1)
+        powers = (*low, _power(block, at, 2), _power(block, at, 3), _power(block, at, 4))
+        for degree in range(DEGREES):
+            block[at + degree] = scale * powers[degree]
+        block[at + _ROUGHNESS] = scale * (powers[1] + powers[2] + powers[3] + powers[4])
+
+
+@inlined
+def _median(block: Floats, place: int) -> float:
+    """The lower median of one number of each window."""
+    median = math.inf
+    for one in range(place, BLOCK, _WINDOW):
+        up_to_it = 0
+        for other in range(place, BLOCK, _WINDOW):
+            up_to_it += int(block[other] <= block[one])
+        if 2 * up_to_it >= BLOCK // _WINDOW:
+            median = smaller(median, _at(block, one))
+    return median
+
+
+@inlined
+def _add_windows(sensor: Record, variance: float) -> None:
+    block, powers = sensor["block"], sensor["powers"]
+    most_cubic = _MOST_CUBIC * larger(variance, _median(block, 0))
+    for at in range(0, BLOCK, _WINDOW):
+        roughness, cubic = _at(block, at + _ROUGHNESS), _at(block, at)
+        if roughness <= _MOST_ROUGHNESS * variance and cubic <= most_cubic:
+            sensor["windows"] = smaller(sensor["windows"] + 1.0, _MEMORY_WINDOWS)
+            for degree in range(DEGREES):
+                powers[degree] += (_at(block, at + degree) - powers[degree]) / sensor["windows"]
+
+
+@inlined
+def _variance(sensor: Record) -> float:
+    powers = sensor["powers"]
+    return float(powers[2] + powers[3] + powers[4]) / (3 * _KEPT_VARIANCE)
+
+
+@inlined
+def _is_white(sensor: Record, noise: float) -> bool:
+    """Whether the powers rule out a random walk. A ripple may fill degree 3, so two sets count."""
+    windows, was_white = float(sensor["windows"]), sensor["noise_k"] > 0.0
+    is_doubtful = (sensor["was_quiet"] or noise > _DOUBTFUL_NOISE_K) and not was_white
+    if windows < (_SURE_WINDOWS if is_doubtful else 6.0):
+        return False
+    p = sensor["powers"]
+    low, high = (
+        (p[0] + p[1]) / 2 / ((p[2] + p[3] + p[4]) / 3),
+        (p[1] + p[2]) / (p[3] + p[4] + 1e-30),
+    )
+    errors = 4.0 if is_doubtful else 2.8
+    return _is_below(low, _WALK_RATIOS[0], 5 / 3 / windows, errors, was_white) or _is_below(
+        high, _WALK_RATIOS[1], 2 / windows, errors, was_white
+    )
+
+
+@inlined
+def _is_below(ratio: float, walk: float, log_variance: float, errors: float, was: bool) -> bool:
+    """Whether `ratio` is nearer to 1 than to `walk`. It takes evidence to change the verdict."""
+    error, halfway = math.sqrt(log_variance), log(walk) / 2
+    limit = halfway + error if was else smaller(halfway, 2 * halfway - errors * error)
+    return log(larger(ratio, 1e-30)) < limit
