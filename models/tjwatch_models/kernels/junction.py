@@ -197,7 +197,8 @@ def _heat(steps: _Records, load: _Record, cells: _Records) -> float:
             _add_ripple(steps, cells[index], load["loss_w"])
     moved, low, high = 0.0, MAX_TJ, -math.inf
     for index in range(STEPS):
-        tj = min(mean + steps[index]["ripple_k"], MAX_TJ)
+        # Just after a step of load the mean lags, and the full ripple would reach below the sensor.
+        tj = min(max(mean + steps[index]["ripple_k"], load["reported_c"]), MAX_TJ)
         moved, low, high = max(moved, abs(tj - steps[index]["tj"])), min(low, tj), max(high, tj)
         steps[index]["tj"] = tj
     load["mean_c"], load["middle_c"] = min(mean, MAX_TJ), (low + high) / 2

@@ -33,6 +33,12 @@ def test_it_starts_settled_cools_by_its_time_constants_and_settles_after_a_gap()
     assert switch.fields()["loss_w"] == approx(250.3, rel=0.005)
 
 
+def test_the_ripple_never_reaches_below_the_reported_temperature():
+    frame = load_frame([0, 0.001], **PEAK_300_A | {"i_rms": [0, 200], "frequency_hz": 1})
+    tj = estimator().run(frame, intervals(frame))
+    assert tj.tj - tj.ripple_k / 2 == approx([60, 60])
+
+
 def test_neither_framing_nor_a_restart_changes_the_result():
     frame, sheet = simulate(PROFILES["crane"](), 130, 0.5), read(IGBT, DIODE)
     seconds, whole, pieces = intervals(frame), estimator(sheet), estimator(sheet)
