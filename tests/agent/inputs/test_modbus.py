@@ -6,6 +6,7 @@ import math
 
 import pytest
 from pydantic import ValidationError
+from pymodbus.transaction import TransactionManager
 
 from tests.agent.inputs.modbus_server import (
     NO_INT16,
@@ -148,6 +149,28 @@ def test_faults_are_shown_and_retried_and_moved_models_are_found_again():
 
     with ModbusServer(sunspec(inverter())) as server:
         asyncio.run(faults())
+
+
+def test_a_poller_stops_when_it_is_cancelled_just_as_an_answer_arrives(monkeypatch):
+    """Python 3.11's `wait_for`, which pymodbus uses, then returns the answer instead."""
+
+    async def cancelled():
+        [poller] = build_pollers(Config.model_validate({"modbus": [server.entry()]}))
+        task = asyncio.create_task(poller.run(lambda _: None))
+        handle = TransactionManager.callback_data
+
+        def handle_and_cancel(*arguments, **keys):
+            monkeypatch.undo()
+            used = handle(*arguments, **keys)
+            task.cancel()
+            return used
+
+        monkeypatch.setattr(TransactionManager, "callback_data", handle_and_cancel)
+        await asyncio.wait([task], timeout=10)
+        return task.cancelled()
+
+    with ModbusServer(sunspec(inverter())) as server:
+        assert asyncio.run(cancelled())
 
 
 def test_a_dead_unit_delays_no_other_behind_the_same_gateway():

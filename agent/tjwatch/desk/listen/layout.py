@@ -17,6 +17,7 @@ from tjwatch.desk.listen.readings import (
 )
 from tjwatch.desk.listen.vocabulary import meaning
 from tjwatch.inputs.mqtt.parsing import number_from_text
+from tjwatch.inputs.mqtt.paths import list_names
 from tjwatch.inputs.mqtt.payloads import NUMBERS
 
 _SITE = "plant-1"
@@ -39,11 +40,11 @@ def guess_json(topic: str, document: Any) -> Guess:
     converter = _path_named(vocabulary.CONVERTER_KEY, leaves)
     label = None if each is None else _path_named(vocabulary.NAME_KEY, records[0])
     where = _good_status(records[0])
-    if label is not None and (wanted := _temperature_labels(records, label)):
+    guess = Guess()
+    if label is not None and (wanted := _temperature_labels(records, label, guess)):
         where[label] = wanted
         records = [record for record in records if record.get(label) in wanted]
 
-    guess = Guess()
     numbers = _numbers(records, but={time, converter, label, *where}, are_listed=each is not None)
     if dt is None and not (time and isinstance(leaves[time], list)):
         numbers = _arrays_as_switches(numbers, records[0], guess)
@@ -117,12 +118,16 @@ def _good_status(record: Leaves) -> Leaves:
     return {path: record[path]} if path and str(record[path]).lower() in _GOOD_STATUS else {}
 
 
-def _temperature_labels(records: list[Leaves], label: str) -> list[str]:
+def _temperature_labels(records: list[Leaves], label: str, guess: Guess) -> list[str]:
     """Empty unless the records also hold other quantities, as a list of tags does."""
     meanings = {name: meaning(name) for each in records if type(name := each.get(label)) is str}
     best = next((each for each in ("tj", "temperature") if each in meanings.values()), "")
     wanted = [name for name, each in meanings.items() if each == best]
-    return wanted if len(wanted) < len(meanings) else []
+    if not wanted or set(meanings.values()) <= {None, "tj", "temperature"}:
+        return []
+    skipped = list_names(name for name in meanings if name not in wanted)
+    guess.doubts.append(f"where skips these, since they do not look like Tj: {skipped}.")
+    return wanted
 
 
 def _numbers(records: list[Leaves], *, but: set[str | None], are_listed: bool) -> Numbers:

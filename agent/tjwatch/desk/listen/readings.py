@@ -20,6 +20,8 @@ MOST_VALUES = 2000
 """Of one message, how many are looked at."""
 _PIECES = re.compile(r"[^\W_]+|.", re.DOTALL)
 _HIGHEST_C, _LOWEST_K, _HIGHEST_K = 250.0, 233.0, 473.0
+_HIGHEST_RATED_C = 175.0
+"""Whole numbers above this are more likely tenths of a degree."""
 _SCALE_IN_NAME = re.compile(r"x_?(10{1,3})(?!\d)", re.IGNORECASE)
 
 Numbers = dict[str, list[float]]
@@ -136,7 +138,7 @@ def _guess_unit(values: list[float], name: str, guess: Guess) -> None:
         keys["unit"] = "F"
     elif min(values) >= _LOWEST_K and largest <= _HIGHEST_K and (not is_whole or unit == "k"):
         keys["unit"] = "K"
-    elif largest > _HIGHEST_C or min(values) < -60:
+    elif largest > (_HIGHEST_RATED_C if is_whole else _HIGHEST_C) or min(values) < -60:
         keys["scale"] = next((s for s in (0.1, 0.01) if largest * s <= _HIGHEST_C), 0.001)
     if keys:
         verb = "is a guess" if len(keys) == 1 else "are guesses"

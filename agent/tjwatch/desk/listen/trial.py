@@ -92,7 +92,7 @@ class Trial:
         try:
             toml, gives = propose(topic, payload, self._config.limits.max_payload_bytes)
         except BadMessage as fault:
-            return {"notes": [f"no [[sources]] entry can be proposed: {fault}"]}
+            return {"notes": [f"no source can be proposed: {fault}"]}
         is_new = toml not in self._proposed
         self._proposed |= {topic, toml}
         if not is_new:

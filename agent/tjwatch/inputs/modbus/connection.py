@@ -46,10 +46,11 @@ class Connection:
         try:
             answer = await read(address, count=count, device_id=config.unit)
         except ModbusException:
-            _raise_if_cancelled()
             if not client.connected:
                 raise ModbusFault("it closed the connection") from None
             raise ModbusFault(f"no answer in {config.timeout:g} s; is the unit right?") from None
+        finally:
+            _raise_if_cancelled()
         if answer.isError():
             code = answer.exception_code
             fault = NoSuchRegisters if code in _NO_SUCH_REGISTERS else ModbusFault
@@ -81,12 +82,13 @@ class Connection:
             is_connected = await client.connect()
         except ValueError:  # a host name that cannot be encoded
             is_connected = False
+        _raise_if_cancelled()
         if not is_connected:
             raise ModbusFault("cannot connect; check host and port, and that Modbus TCP is on")
         return client
 
 
 def _raise_if_cancelled() -> None:
-    """Some versions of pymodbus turn a cancellation into an error of their own."""
+    """pymodbus can lose a cancellation that comes with an answer. The agent would never stop."""
     if (task := asyncio.current_task()) is not None and task.cancelling():
         raise asyncio.CancelledError

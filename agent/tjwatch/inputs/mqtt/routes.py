@@ -91,7 +91,7 @@ def own_route(topic: str, config: Config) -> Route:
     kind = (levels[-1], len(levels))
     subscribed = any(matches(pattern, topic) for pattern in config.mqtt.topics)
     if not subscribed or kind not in (("tj", 5), ("tj", 4), ("load", 4)):
-        raise BadMessage("unknown_topic", "neither mqtt.topics nor [[sources]] takes this topic")
+        raise BadMessage("unknown_topic", "it is not in mqtt.topics, and no source reads it")
     name = "/".join(levels[1:-1])
     device = name if len(levels) == 5 else f"{name}/switch"
     if fault := device_fault(device):

@@ -45,6 +45,11 @@ def pasted(topic, message):
         ),
         ("a/b", {"t": T0, "T1": 55, "T2": 56.5, "rpm": 1500}, {"a/b-1": 55, "a/b-2": 56.5}),
         ("tags/gw1", {"timestamp": T0, "values": TAGS}, {"gw1/Tj_U": 87.5}),
+        (
+            "gw/7",
+            [{"id": "u", "tj": 220}, {"id": "u_diode", "tj": 199}],
+            {"7/u": 22, "7/u_diode": 19.9},
+        ),
         ("inv/12/u-hi/temp", 87.5, {"12/u-hi": 87.5}),
         ("inv/12", {"state": {"tj": 71.5, "heatsink": 50, "current": 10}}, {"12/tj": 71.5}),
         ("inv/12", gzip.compress(b'{"temps": [40, 50]}'), {"12/0": 40, "12/1": 50}),
