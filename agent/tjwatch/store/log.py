@@ -1,6 +1,6 @@
 """The commit log: one small record for each commit, so that SQLite is written only seldom.
 
-A record is a header and the commit's changes. It starts on a boundary of 4 kB, so that no write
+A record is a header and the commit's changes. It fills whole pages of 4 kB, so that no write
 touches a page that an earlier commit depends on. Its header names the checkpoint that it builds
 on: a log that is left over from another checkpoint, or from another state file, is ignored.
 """
@@ -69,10 +69,11 @@ class LogWriter:
     def append(self, body: bytes) -> None:
         """On disk on return. After an exception the writer must not be used again."""
         record = _HEADER.pack(self._checkpoint, len(body), zlib.crc32(body)) + body
+        record = record.ljust(_whole_pages(len(record)), b"\0")
         if os.pwrite(self._file, record, self._end) < len(record):
             raise OSError("the disk took only a part of the commit")
         getattr(os, "fdatasync", os.fsync)(self._file)
-        self._end += _whole_pages(len(record))
+        self._end += len(record)
         self.records += 1
 
     def close(self) -> None:

@@ -41,7 +41,7 @@ def test_a_commit_takes_one_page_and_leaves_sqlite_alone(bench):
     deliver(bench)
     bench.send(pulses(20, T0 + 800)).commit()
     assert [each.read_bytes() for each in files] == before
-    assert 9 * PAGE < (bench.state_dir / "state.db-log").stat().st_size <= 10 * PAGE
+    assert (bench.state_dir / "state.db-log").stat().st_size == 10 * PAGE
 
 
 def test_a_reader_a_backup_and_a_restart_all_see_what_is_only_in_the_log(bench):
@@ -60,7 +60,7 @@ def test_a_reader_a_backup_and_a_restart_all_see_what_is_only_in_the_log(bench):
 
 
 def test_a_torn_last_record_was_never_a_commit(bench):
-    crashed = after_a_crash(bench, lambda log: log[:-5])
+    crashed = after_a_crash(bench, lambda log: log[: 30 - PAGE])
     assert crashed.report()["cycles"] == 180
     assert crashed.commit().events == []
 
