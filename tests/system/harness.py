@@ -1,8 +1,10 @@
 """The real agent as a child process, and an MQTT client to talk to it."""
 
+import atexit
 import json
 import os
 import signal
+import socket
 import struct
 import subprocess
 import sys
@@ -24,6 +26,16 @@ def to_toml(value):
     if isinstance(value, list | tuple):
         return "[" + ", ".join(map(to_toml, value)) + "]"
     return json.dumps(value, ensure_ascii=False, default=str)
+
+
+_REFUSING = socket.socket()
+_REFUSING.bind(("127.0.0.1", 0))
+atexit.register(_REFUSING.close)
+
+
+def refusing_port():
+    """A port of this process's own, on which nothing listens."""
+    return _REFUSING.getsockname()[1]
 
 
 def binary_frame(t0, dt, tj):
@@ -48,7 +60,7 @@ class AgentProcess:
                 "commit_interval": "100ms",
                 "report_interval": "200ms",
             },
-            "mqtt": {"port": 1},  # never the default, where somebody's broker may be
+            "mqtt": {"port": refusing_port()},  # never the default, where somebody's broker may be
             "web": {"listen": "127.0.0.1:0"},
         }
         self.configure()

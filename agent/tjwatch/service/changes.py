@@ -2,8 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Collection
-
-from tjwatch.store.packing import Encoded, encode
+from enum import Flag, auto
 
 from tjwatch.alerts import AlertBoard
 from tjwatch.common import history
@@ -14,9 +13,20 @@ from tjwatch.monitor.device import Device
 from tjwatch.monitor.monitor import Monitor
 from tjwatch.monitor.report import Forecast, converter_report, forecast_for
 from tjwatch.service.journal import Journal
+from tjwatch.store.packing import Encoded, encode
 
 # With prior_hours these rest on the observed rate, so they are a forecast too.
 _FROM_THE_RATE = ("damage", "damage_conservative", "damage_case", "failure_probability")
+
+
+class Due(Flag):
+    """Which reports a commit makes. Half of the devices at a time keeps each commit small."""
+
+    NONE = 0
+    FIRST_HALF = auto()
+    """Also those of the converters and the agent."""
+    SECOND_HALF = auto()
+    ALL = FIRST_HALF | SECOND_HALF
 
 
 class ChangeCollector:
@@ -32,6 +42,7 @@ class ChangeCollector:
         self._unreported: set[str] = set()
         self._unreported_converters: set[str] = set()
         self._holding: set[str] = set()
+        self._second_half: set[str] = set()
         self.journal = Journal()
         self._saved: dict[str, dict[str, int]] = defaultdict(dict)
         """By device, the hash of each slow part as it is stored."""
@@ -52,7 +63,7 @@ class ChangeCollector:
     def remove(self, name: str, batch: Batch) -> None:
         converter = _converter_of(name)
         self._monitor.remove(name)
-        for names in (self._unreported, self._holding):
+        for names in (self._unreported, self._holding, self._second_half):
             names.discard(name)
         self._forecasts[converter].pop(name, None)
         batch.withdrawn.append(name)
@@ -68,12 +79,12 @@ class ChangeCollector:
         self._alerts.forget_what_is_saved()
 
     def collect(
-        self, batch: Batch, now: float, *, report: bool, review: bool, muted: Collection[str]
+        self, batch: Batch, now: float, *, due: Due, review: bool, muted: Collection[str]
     ) -> Steps[None]:
         """Add all changes to `batch`. Each device is taken whole within one step.
 
-        With `review`, the alert rules are also tried on devices that sent nothing. With `report`
-        as well, every device that changed since its last report gets a new one.
+        With `review`, the alert rules are also tried on devices that sent nothing. A device that
+        changed since its last report gets a new one if that is `due`.
         """
         monitor = self._monitor
         for name in self._holding:
@@ -82,19 +93,22 @@ class ChangeCollector:
         while monitor.repriced:
             self.journal.start_over(monitor.repriced.pop())
         self.journal.begin_commit()
-        for device in list(monitor.devices.values() if review else monitor.touched):
+        first, second = Due.FIRST_HALF in due, Due.SECOND_HALF in due
+        for device in list(monitor.devices.values() if review or second else monitor.touched):
             if touched := device in monitor.touched:
                 monitor.touched.remove(device)
                 device.flush()
                 self._unreported.add(device.name)
-            if device.name not in self.unsettled:
+            name = device.name
+            report = name in self._unreported and (second if name in self._second_half else first)
+            if (touched or review or report) and name not in self.unsettled:
                 self._review(batch, device, now, report, muted)
             if touched:
                 self._save(batch, device, now)
             yield
         unsettled = set(map(_converter_of, self.unsettled))
         for name in sorted(self._unreported_converters - unsettled):
-            if self._forecasts[name] and (report or name not in self.converter_reports):
+            if self._forecasts[name] and (first or name not in self.converter_reports):
                 self._report_converter(batch, name)
                 yield
 
@@ -113,13 +127,14 @@ class ChangeCollector:
         if (peak := values.get("tj_peak")) is not None:
             values["tj_peak"] = device.take_fresh_peak()
         alerted = self._alerts.evaluate(name, values, now, muted)
-        due = alerted or name not in self.reports or (report and name in self._unreported)
-        if forecast is None or not due:
+        if forecast is None or not (report or alerted or name not in self.reports):
             return
         if peak is not None:
             values["tj_peak"] = peak
         self._unreported.discard(name)
         self._unreported_converters.add(converter)
+        if name not in self.reports and len(self.reports) % 2:
+            self._second_half.add(name)
         self.reports[name] = values
         self._forecasts[converter][name] = Forecast(values, forecast.ageings)
         batch.reports.append(values)

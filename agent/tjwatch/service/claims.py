@@ -80,22 +80,27 @@ class Claims:
                 self._counted_from[name] = report["last_sample_time"]
                 self.hurry()
             self._unclaimed.add(name)
-        if batch.health is not None:  # The reports are fresh, so they include what the claims do.
+        if batch.health is not None:  # By now this agent has had the samples of those claims too.
             unchecked, self._unchecked = self._unchecked, []
             for agent, switches in unchecked:
-                self._check(agent, switches)
+                for name, newest in switches.items():
+                    if is_number(newest) and self._has_counted(name, newest):
+                        self._note_counted_twice(name, agent)
 
-    def _check(self, agent: str, switches: dict[str, Any]) -> None:
-        state = self._state
-        for name, theirs in switches.items():
-            # After a handover, their samples all lie before or after those counted here.
-            if (report := state.changes.reports.get(name)) and is_number(theirs):
-                first = self._counted_from.get(name, float("inf"))
-                if first - 1 <= theirs <= report["last_sample_time"] + 1:
-                    if not any(a["field"] == "counted_twice" for a in state.alerts.raised(name)):
-                        self._unclaimed.add(name)
-                        self.hurry()
-                    state.alerts.flag(name, "counted_twice", agent, time.time() + HOUR)
+    def _has_counted(self, name: str, sample_time: float) -> bool:
+        """After a handover, the other agent's samples all lie before or after this one's."""
+        device = self._state.monitor.devices.get(name)
+        if device is None or name not in self._counted_from:
+            return False
+        newest: float = device.fields()["last_sample_time"]
+        return self._counted_from[name] - 1 <= sample_time <= newest + 1
+
+    def _note_counted_twice(self, name: str, agent: str) -> None:
+        alerts = self._state.alerts
+        if not any(alert["field"] == "counted_twice" for alert in alerts.raised(name)):
+            self._unclaimed.add(name)  # so that the other agent notices soon
+            self.hurry()
+        alerts.flag(name, "counted_twice", agent, time.time() + HOUR)
 
     def _publish(self) -> None:
         reports = self._state.changes.reports

@@ -10,6 +10,7 @@ from contextlib import nullcontext, suppress
 
 from tjwatch.common.records import Batch, Report
 from tjwatch.common.steps import Steps, finish
+from tjwatch.service.changes import Due
 from tjwatch.service.commit_messages import CommitMessages
 from tjwatch.service.notify import notify
 from tjwatch.service.session import Session
@@ -49,6 +50,7 @@ class Committer:
         self._clock_offset = time.time() - self._started
         self._acknowledge: Callable[[], None] = lambda: None
         self._woken = asyncio.Event()
+        self._due_next = Due.NONE
         self._under_way: Steps[None] | None = None
         self._durations: deque[float] = deque(maxlen=8)
         self._sleeps_until = self._commit_at = self._report_at = self._started
@@ -81,14 +83,14 @@ class Committer:
     def commit(self, *, report: bool) -> None:
         """Commit now, without letting other tasks run."""
         self.finish_commit()
-        finish(self._steps(report))
+        finish(self._steps(Due.ALL if report else Due.NONE))
 
     def finish_commit(self) -> None:
         if self._under_way is not None:
             finish(self._under_way)
 
-    async def _commit_in_slices(self, report: bool) -> None:
-        self._under_way = self._steps(report)
+    async def _commit_in_slices(self, due: Due) -> None:
+        self._under_way = self._steps(due)
         connection = self._session.connection
         with connection.paused() if connection else nullcontext():
             rest_at = time.monotonic() + _SLICE_S
@@ -97,7 +99,7 @@ class Committer:
                     await asyncio.sleep(0)
                     rest_at = time.monotonic() + _SLICE_S
 
-    def _steps(self, report: bool) -> Steps[None]:
+    def _steps(self, due: Due) -> Steps[None]:
         state, session = self._state, self._session
         session.report_wanted = False
         self._follow_clock()
@@ -105,9 +107,7 @@ class Committer:
             was_behind = state.is_behind
             if not was_behind:
                 self._acknowledge = self._acknowledger()
-            batch = yield from state.commit_in_steps(
-                time.time(), report=report, muted=self._muted(), health=self._health
-            )
+            batch = yield from state.commit_in_steps(time.time(), due, self._muted(), self._health)
             self._committed(batch)
             if batch is None:
                 return
@@ -116,7 +116,7 @@ class Committer:
             if not was_behind:
                 session.pacer.acknowledged(time.monotonic())
                 return
-            report = True
+            due = Due.ALL
 
     def _acknowledger(self) -> Callable[[], None]:
         """For exactly the messages so far, on the connection that brought them."""
@@ -134,7 +134,10 @@ class Committer:
         agent = self._state.monitor.config.agent
         # A report that is nearly due shares this commit, rather than needing its own.
         nearly = now + min(agent.commit_interval, agent.report_interval) / 2
-        await self._commit_in_slices(report_is_asked or nearly >= self._report_at)
+        due, self._due_next = Due.ALL if report_is_asked else self._due_next, Due.NONE
+        if nearly >= self._report_at:
+            due, self._due_next = due | Due.FIRST_HALF, Due.SECOND_HALF
+        await self._commit_in_slices(due)
         if nearly >= self._report_at:
             self._report_at = max(self._report_at + agent.report_interval, nearly)
         self._report_at = min(self._report_at, nearly + agent.report_interval)  # after a reload

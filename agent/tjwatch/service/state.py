@@ -16,7 +16,7 @@ from tjwatch.common.steps import Steps, finish
 from tjwatch.config import Config
 from tjwatch.monitor import Monitor
 from tjwatch.service import operations
-from tjwatch.service.changes import ChangeCollector
+from tjwatch.service.changes import ChangeCollector, Due
 from tjwatch.service.health import Health
 from tjwatch.service.operations.editor import Editor
 from tjwatch.service.recovery.lookups import Lookups
@@ -136,13 +136,12 @@ class AgentState:
         health: Callable[[], Report] | None = None,
     ) -> Batch | None:
         """The batch that is now on disk, or None if it could not be written and is kept."""
-        return finish(self.commit_in_steps(now, report=report, muted=muted, health=health))
+        return finish(self.commit_in_steps(now, Due.ALL if report else Due.NONE, muted, health))
 
     def commit_in_steps(
         self,
         now: float,
-        *,
-        report: bool,
+        due: Due,
         muted: Collection[str],
         health: Callable[[], Report] | None,
     ) -> Steps[Batch | None]:
@@ -150,7 +149,7 @@ class AgentState:
         try:
             if not self._unwritten:
                 self._unwritten = True
-                yield from self._collect(batch, now, report, muted, health)
+                yield from self._collect(batch, now, due, muted, health)
             if batch != Batch() or self.problem:
                 yield from self.store.write_in_steps(batch, now)
                 self.health.commits += 1
@@ -168,12 +167,13 @@ class AgentState:
         self,
         batch: Batch,
         now: float,
-        report: bool,
+        due: Due,
         muted: Collection[str],
         health: Callable[[], Report] | None,
     ) -> Steps[None]:
+        report = Due.FIRST_HALF in due
         review = report or abs(now - self._reviewed_at) >= _REVIEW_S
-        yield from self.changes.collect(batch, now, report=report, review=review, muted=muted)
+        yield from self.changes.collect(batch, now, due=due, review=review, muted=muted)
         self._reviewed_at = now if review else self._reviewed_at
         if review and health is not None:
             condition = health()
