@@ -8,13 +8,19 @@ import re
 import subprocess
 import sys
 from contextlib import suppress
+from dataclasses import replace
 
 import numpy as np
 import pytest
 import rainflow
 
 from tjwatch.cli import main
+from tjwatch.common.frame import Frame
+from tjwatch.common.life import range_text
+from tjwatch.common.warnings import WARNINGS
+from tjwatch.config import load_config
 from tjwatch.desk.analyze.trace import Trace
+from tjwatch.monitor import Monitor
 
 PULSE = "time,tj\n0,40\n1,100\n2,40\n"
 COMMAND = [sys.executable, "-m", "tjwatch", "analyze"]
@@ -257,3 +263,95 @@ def test_names_that_the_locale_cannot_write():
     )
     assert b"log/stdin/Tj" in table.stdout
     assert json.loads(as_json.stdout)["devices"][0]["device"] == "log/stdin/Tj Модуль"
+
+
+def test_the_range_of_life_leads_the_text_the_json_and_the_page(analyze, result, tmp_path):
+    (report,) = result(PULSE)["devices"]
+    assert list(report)[1:4] == ["remaining_life_low_h", "remaining_life_high_h", "range_advice"]
+    _, out, _ = analyze(PULSE, "--report", "out.html")
+    assert out.splitlines()[:2] == [f"Life left: {range_text(report)}", report["range_advice"]]
+    page = (tmp_path / "out.html").read_text(encoding="utf-8")
+    assert page.index(range_text(report)) < page.index("<table>")
+
+
+def test_a_report_s_warning_comes_with_its_remedy(result):
+    found = result(log_of(range(0, 3000, 600), [40, 45, 40, 45, 40]))
+    remedy = WARNINGS["extrapolated"].remedy
+    assert found["explanations"]["extrapolated"]["remedy"] == remedy
+    assert any(remedy in warning for warning in found["warnings"])
+
+
+def test_a_bench_s_cycles_are_counted_whole_and_are_no_noise(result):
+    rows = "".join(f"{n},{60 * n},0.5,45,125\n" for n in range(1, 3001))
+    (report,) = result("cycle,time,t_on,tj_min,tj_max\n" + rows)["devices"]
+    assert (report["cycles"], report["gaps"]) == (3000, 0)
+    assert report["damage"] == pytest.approx(3000 / cips08_life(80, 45, 0.5), rel=1e-5)
+    assert not {"noisy", "slow_sampling"} & set(report["warnings"])
+
+
+def test_steps_of_nanoseconds_are_no_jumps(result):
+    found = result(log_of((f"{n - 50}e-9" for n in range(101)), [60, 100] * 50 + [60]))
+    (report,) = found["devices"]
+    assert (report["samples"], report["cycles"], report["clock_steps"]) == (101, 50, 0)
+
+
+NAMEPLATE = '[modules.m]\nmodel = "cips08"\nrated_current_a = 60\nrated_rise_k = 35\n'
+CURRENTS = ([0.0] * 30 + [60.0] * 30) * 5
+
+
+@pytest.mark.parametrize(
+    ("headings", "entry", "flags"),
+    [
+        ("i_rms,t_sink", "", ["--module", "m"]),
+        ("Output current (A),Heat sink (°C)", '[[converters]]\nmatch = "a/+"\nmodule = "m"', []),
+        ("x,y", "", ["--module", "m", "--load", "i_rms=x", "--load", "t_sink=y"]),
+        ("i_rms,other", "", ["--module", "m", "--load", "t_sink=50"]),
+    ],
+)
+def test_a_log_of_load_gives_the_agent_s_estimate(result, tmp_path, headings, entry, flags):
+    (tmp_path / "live.toml").write_text(NAMEPLATE + '[[converters]]\nmodule = "m"')
+    live = Monitor(load_config(tmp_path / "live.toml"))
+    for time, current in enumerate(CURRENTS, 1_750_000_000):
+        load = {"i_rms": np.array([current])}
+        frame = Frame("a/b/switch", np.array([50.0]), np.array([time + 0.0]), load=load)
+        live.take(replace(frame, sensor="t_sink"), now=time)
+    (tmp_path / "site.toml").write_text(NAMEPLATE + entry)
+    rows = "".join(f"{time},{current},50\n" for time, current in enumerate(CURRENTS))
+    found = result(f"time,{headings}\n{rows}", "--config", "site.toml", "--report", "o.html", *flags)
+    (report,), (expected,) = found["devices"], live.reports()
+    assert report["tj"] == pytest.approx(50 + 35, abs=1)  # the rated rise at the rated current
+    assert report["damage"] == pytest.approx(expected["damage"], rel=1e-9)
+    assert "estimated_tj" in found["explanations"]
+
+
+def test_a_log_of_load_without_a_module_says_what_it_needs(analyze):
+    code, _, err = analyze("time,i_rms,t_ntc\n0,50,40\n1,60,41\n")
+    assert code == 2
+    assert "--module" in err
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        ('[[devices]]\rgate_k = 70\r', "gate_k: Input should be less"),
+        ("[[devices]]\ngate_k\xa0= 2\n", "non-breaking space"),
+        ("[[devices]]\nmodule = “m”\n", "quotation mark"),
+    ],
+)
+def test_a_pasted_configuration_is_read_or_its_fault_is_named(analyze, tmp_path, text, cause):
+    (tmp_path / "site.toml").write_bytes(text.encode())
+    assert cause in analyze(PULSE, "--config", "site.toml")[2]
+
+
+def test_simulate_follows_the_rms_of_an_alternating_current(tmp_path):
+    wave = 100 * 2**0.5 * np.sin(np.arange(1200) * np.pi / 4 + 0.3)
+    rows = "".join(f"10:00:0{n // 400},{value:.2f}\n" for n, value in enumerate(wave))
+    (tmp_path / "ac.csv").write_text("Time,Phase current (A)\n" + rows)
+    (tmp_path / "rms.csv").write_text("Time,Phase current (A)\n10:00:00,100\n10:00:01,100\n")
+    ends = []
+    for name in ("ac", "rms"):
+        flags = ["--duration", "20", "--switches", "u_hi", "-o", str(tmp_path / "out.csv")]
+        assert main(["simulate", "current", "--input", str(tmp_path / f"{name}.csv"), *flags]) == 0
+        ends.append(float(exported(tmp_path / "out.csv")[-1]["tj"]))
+    assert ends[0] == pytest.approx(ends[1], abs=0.02)
+    assert ends[0] > 50

@@ -7,7 +7,8 @@ from datetime import UTC, datetime
 import pytest
 
 from tjwatch.desk.logfiles import TjLog
-from tjwatch.desk.logfiles.formats import bulk, content
+from tjwatch.desk.logfiles.formats import bulk, compiled, content
+from tjwatch.desk.logfiles.formats.sheet import Kind, texts
 
 START = 1_749_859_000  # shortly before midnight
 ROWS = 2500
@@ -26,10 +27,11 @@ STYLES = {
 }
 
 
-@pytest.fixture(params=["arrow", "numpy", "tolerant"])
+@pytest.fixture(params=["kernel", "arrow", "numpy", "tolerant"])
 def parser(request, monkeypatch):
     monkeypatch.setattr(content, "CHUNK_BYTES", 4099)
     monkeypatch.setattr(bulk, "_ARROW_FROM_BYTES", 0 if request.param == "arrow" else 1e99)
+    monkeypatch.setattr(bulk, "_KERNEL_FROM_BYTES", 0 if request.param == "kernel" else 1e99)
     if request.param == "tolerant":
         monkeypatch.setattr(bulk, "_by_numpy", lambda chunk, form: None)
 
@@ -70,10 +72,48 @@ def test_a_stray_quote_swallows_no_rows(read, parser):
     assert read("time,tj,note\n" + "".join(rows)).time == list(range(ROWS))
 
 
+@pytest.fixture
+def by_kernel(monkeypatch):
+    monkeypatch.setattr(compiled, "COMPILED", True)  # interpreted, it gives the same
+
+    def by_kernel(kind, *cells):
+        chunk = "".join(f"x;{cell}\r\n" for cell in cells).encode()
+        parsed = compiled.by_kernel(chunk, {1: kind}, 2, ";", ".")
+        return parsed and parsed[0][1]
+
+    return by_kernel
+
+
+def test_the_kernel_rounds_as_python_does(by_kernel):
+    chance = random.Random(2)
+    cells = [f"{chance.uniform(-1e6, 1e6):.{n % 9}{'feE'[n % 3]}}" for n in range(3000)]
+    cells += ["5.", ".5", " 7", "-0", "1e22", "9007199254740992"]
+    assert by_kernel(Kind.NUMBER, *cells).tolist() == [float(cell) for cell in cells]
+
+
+@pytest.mark.parametrize(
+    "cell", ["-", ".", "1e", "1e+", "1,5", "1 2", "1;2", "1e23", "9007199254740993", "1" * 30, "\r1"]
+)
+def test_the_kernel_leaves_other_numbers_to_other_parsers(by_kernel, cell):
+    assert by_kernel(Kind.NUMBER, "1", cell) is None
+
+
+@pytest.mark.parametrize("cell", ["10:00:60.0", "10:00:0x.0", "10:00:01", "1:00:001.0", "10:00:01,0", ""])
+def test_the_kernel_leaves_a_change_of_shape_to_other_parsers(by_kernel, cell):
+    assert by_kernel(Kind.STAMP, "10:00:00.0", "10:00:00.5").micros.tolist() == [0, 5e5]
+    assert by_kernel(Kind.STAMP, "10:00:00.0", cell) is None
+
+
+def test_the_kernel_keeps_names_apart(by_kernel):
+    names = ["", "T", "T1", "T11", "Ab", "BA", *(f"inv-{n % 700}" for n in range(2000))]
+    assert texts(by_kernel(Kind.LABEL, *names)) == names  # Ab and BA have one hash
+
+
 @pytest.mark.parametrize("order", [1, -1], ids=["oldest first", "newest first"])
 def test_memory_does_not_grow_with_the_file(tmp_path, monkeypatch, order):
     monkeypatch.setattr(content, "CHUNK_BYTES", 1 << 15)
     monkeypatch.setattr(bulk, "_ARROW_FROM_BYTES", 1e99)  # tracemalloc cannot see Arrow's memory
+    monkeypatch.setattr(bulk, "_KERNEL_FROM_BYTES", 1e99)
     peaks = []
     for rows in (25_000, 150_000):
         path = tmp_path / "long.csv"

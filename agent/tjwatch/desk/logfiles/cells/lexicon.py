@@ -4,6 +4,7 @@ An entry is a whole word without case or accents. `*` stands for any letters, an
 """
 
 import re
+from collections.abc import Iterator
 from enum import Flag, auto
 from functools import lru_cache
 from typing import NamedTuple
@@ -180,6 +181,8 @@ _SYMBOLS = {
     "f": Tag.FREQUENCY,
 }
 _POSITION = re.compile(r"[tdqs] \d\d?|[abcuvw] (?:hi|lo|high|low|hs|ls|top|bot|upper|lower)\b.*")
+_WILDCARDS = str.maketrans({"*": r"\w*", "?": r"\w", "_": " "})
+_PIECES = str.maketrans("*?_", "   ")
 _DELTA = re.compile(r"(?<![A-Za-z])d_?(?=T)|[Δ∆]")
 _GLUED = re.compile(r"\b(d|delta)?(t|tv?j|tc|temp)(min|max|avg|mean|std)?\b")
 _NOT_THE_SUBJECT = Tag.TEMPERATURE | Tag.JUNCTION | Tag.CASE | Tag.TIME | STATISTICS
@@ -197,22 +200,19 @@ class Meaning(NamedTuple):
     """The words of three letters or more that are not in the lexicon."""
 
 
-def _compiled(entries: dict[Tag, str]) -> dict[Tag, re.Pattern[str]]:
-    wildcards = str.maketrans({"*": r"\w*", "?": r"\w", "_": " "})
-    return {
-        tag: re.compile(rf"\b(?:{'|'.join(text.split()).translate(wildcards)})\b")
-        for tag, text in entries.items()
-    }
-
-
-_PHRASE_PATTERNS, _WORD_PATTERNS = _compiled(_PHRASES), _compiled(_WORDS)
+def _candidates(entries: dict[Tag, str], text: str) -> Iterator[tuple[Tag, re.Pattern[str]]]:
+    """The entries that could be in the text. Compiling all would delay every start."""
+    for tag, listed in entries.items():
+        for entry in listed.split():
+            if all(piece in text for piece in entry.translate(_PIECES).split()):
+                yield tag, re.compile(rf"\b{entry.translate(_WILDCARDS)}\b")
 
 
 @lru_cache(maxsize=4096)
 def meaning(name: str) -> Meaning:
     text = _GLUED.sub(_unglued, " ".join(words(_DELTA.sub("delta ", name[:200]))))
     tags = NONE
-    for tag, pattern in _PHRASE_PATTERNS.items():
+    for tag, pattern in _candidates(_PHRASES, text):
         text, found = pattern.subn("", text)
         tags |= tag if found else NONE
     tagged = [(word, _tags_of(word)) for word in text.split()]
@@ -240,7 +240,7 @@ def _unglued(match: re.Match[str]) -> str:
 @lru_cache(maxsize=4096)
 def _tags_of(word: str) -> Tag:
     tags = NONE
-    for tag, pattern in _WORD_PATTERNS.items():
+    for tag, pattern in _candidates(_WORDS, word):
         if pattern.fullmatch(word):
             tags |= tag
     return tags

@@ -5,6 +5,7 @@ import re
 import unicodedata
 from collections import Counter
 from collections.abc import Iterable
+from functools import lru_cache
 
 import numpy as np
 from numpy.typing import NDArray
@@ -28,6 +29,7 @@ def is_blank(cell: str) -> bool:
     return cell.lower() in _BLANKS or not cell.strip("-–—")
 
 
+@lru_cache(maxsize=4096)
 def is_number(cell: str) -> bool:
     parts = _parts(cell)
     return parts is not None and bool(_marks(parts[1], parts[2]))
@@ -104,6 +106,7 @@ class NumberReader:
         return (value * factor + offset - own_offset) / own_factor
 
 
+@lru_cache(maxsize=4096)
 def _parts(cell: str) -> tuple[str, str, str, str | None] | None:
     """Sign, digits with their marks, exponent and unit."""
     if not cell.isascii():

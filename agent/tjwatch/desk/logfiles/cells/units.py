@@ -4,6 +4,7 @@ import re
 import unicodedata
 from collections.abc import Hashable
 from dataclasses import dataclass
+from functools import lru_cache
 
 from tjwatch.desk.logfiles.cells.lexicon import Tag, meaning
 from tjwatch.desk.logfiles.cells.names import TIME_WORDS, words
@@ -76,6 +77,7 @@ class Column:
     group: Hashable = None  # where a format tells which columns were sampled together
 
 
+@lru_cache(maxsize=1024)
 def known_unit(text: str) -> str | None:
     """The usual spelling of a unit, or None if the text is not one."""
     text = unicodedata.normalize("NFKC", text.replace("º", "°").replace("˚", "°"))

@@ -1,6 +1,6 @@
-"""The fast parsers: Arrow's where it is installed and worth loading, else numpy's.
+"""The fast parsers. A long file goes to the kernel, or else to Arrow; a short one to numpy.
 
-Both are strict. They give one row for each line, as the tolerant reader would have, or else None
+All are strict. They give one row for each line, as the tolerant reader would have, or else None
 for the whole block.
 """
 
@@ -20,7 +20,7 @@ from tjwatch.desk.logfiles.formats.splitting import ONE_COLUMN
 
 Parsed = tuple[dict[int, Cells], int] | None  # the wanted columns, and the number of rows
 
-_ARROW_FROM_BYTES = 1 << 20
+_KERNEL_FROM_BYTES = _ARROW_FROM_BYTES = 1 << 20  # below that, loading them costs more
 _SWAPPED_MARKS = bytes.maketrans(b".,", b",.")
 _BLANK_LINE = re.compile(rb"\n\r?\n")
 _ISO = re.compile(r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d:\d\d(?:\.\d{1,6})?(Z|[-+]\d\d:?\d\d)?")
@@ -40,7 +40,12 @@ class BulkParser:
         self._sheet, self._wanted = sheet, wanted
         self._delimiter = "\x1f" if delimiter == ONE_COLUMN else delimiter
         self._first_cells = {i: next(iter(sheet.filled_head(i)), "") for i in wanted}
-        self.uses_arrow = size >= _ARROW_FROM_BYTES and find_spec("pyarrow") is not None
+        self.is_long = size >= _KERNEL_FROM_BYTES or size >= _ARROW_FROM_BYTES
+        self._parsers: list[Callable[[bytes, _Form], Parsed]] = [_by_numpy]
+        if size >= _ARROW_FROM_BYTES and find_spec("pyarrow") is not None:
+            self._parsers = [_by_arrow]
+        if size >= _KERNEL_FROM_BYTES:
+            self._parsers.insert(0, _by_kernel)
 
     def task(self, chunk: bytes) -> Callable[[], Parsed]:
         """The work of parsing `chunk`. It shares no state, so it may run in any thread."""
@@ -61,13 +66,20 @@ class BulkParser:
         if trailing:
             wanted[width] = Kind.LABEL
         form = _Form(wanted, width + trailing, self._delimiter, mark, self._first_cells)
-        task = partial(_by_arrow if self.uses_arrow else _by_numpy, chunk, form)
-        return partial(_without_trailing, task, width) if trailing else task
+        return partial(self._parse, chunk, form, width if trailing else None)
+
+    def _parse(self, chunk: bytes, form: _Form, trailing: int | None) -> Parsed:
+        parsed = next(filter(None, (parser(chunk, form) for parser in self._parsers)), None)
+        if parsed is None or trailing is None:
+            return parsed
+        # The column after a delimiter at the end of each row must be empty.
+        return None if any(labels(parsed[0].pop(trailing)).names) else parsed
 
 
-def _without_trailing(task: Callable[[], Parsed], index: int) -> Parsed:
-    parsed = task()
-    return None if parsed is None or any(labels(parsed[0].pop(index)).names) else parsed
+def _by_kernel(chunk: bytes, form: _Form) -> Parsed:
+    from tjwatch.desk.logfiles.formats.compiled import by_kernel
+
+    return by_kernel(chunk, form.wanted, form.width, form.delimiter, form.mark)
 
 
 def _by_numpy(chunk: bytes, form: _Form) -> Parsed:

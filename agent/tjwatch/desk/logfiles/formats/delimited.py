@@ -3,7 +3,7 @@
 import re
 from collections import deque
 from collections.abc import Iterator, Mapping
-from concurrent.futures import Future, ThreadPoolExecutor
+from concurrent.futures import ThreadPoolExecutor
 from itertools import islice
 
 import numpy as np
@@ -105,13 +105,13 @@ class DelimitedSheet(Sheet):
 
 
 def _parsed_ahead(chunks: Iterator[bytes], parser: BulkParser) -> Iterator[tuple[bytes, Parsed]]:
-    """Arrow parses without Python's lock, so it can work on the next chunks meanwhile."""
-    if not parser.uses_arrow:
+    """The kernel and Arrow parse without Python's lock, so they can work ahead in threads."""
+    if not parser.is_long:
         yield from ((chunk, parser.task(chunk)()) for chunk in chunks)
         return
     with ThreadPoolExecutor(2) as workers:
         started = ((chunk, workers.submit(parser.task(chunk))) for chunk in chunks)
-        pending: deque[tuple[bytes, Future[Parsed]]] = deque(islice(started, _CHUNKS_AHEAD))
+        pending = deque(islice(started, _CHUNKS_AHEAD))
         while pending:
             chunk, future = pending.popleft()
             pending.extend(islice(started, 1))

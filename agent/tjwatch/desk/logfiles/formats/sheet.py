@@ -36,8 +36,17 @@ class Labels:
     names: list[str]
 
 
-# Arrays hold float64, datetime64[us] or ASCII bytes.
-Cells = list[str] | NDArray[Any] | Labels
+@dataclass(frozen=True)
+class Stamps:
+    """Written times, of which few need reading: row i is `micros[i]` after `texts[codes[i]]`."""
+
+    texts: NDArray[np.bytes_]
+    codes: NDArray[np.int32]
+    micros: NDArray[np.float64]
+
+
+# Arrays hold float64, datetime64[us] or ASCII bytes. Only `Kind.STAMP` may come as `Stamps`.
+Cells = list[str] | NDArray[Any] | Labels | Stamps
 
 
 @dataclass(frozen=True)
@@ -110,6 +119,7 @@ class Sheet(ABC):
 def texts(cells: Cells) -> list[str]:
     if isinstance(cells, list):
         return cells
+    assert not isinstance(cells, Stamps)
     if isinstance(cells, Labels):
         return [cells.names[code] for code in cells.codes.tolist()]
     if cells.dtype.kind == "S":
@@ -128,6 +138,7 @@ def number_text(value: float) -> str:
 def labels(cells: Cells) -> Labels:
     if isinstance(cells, Labels):
         return cells
+    assert not isinstance(cells, Stamps)
     if isinstance(cells, np.ndarray):
         distinct, codes = np.unique(cells, return_inverse=True)
         return Labels(codes, texts(distinct))

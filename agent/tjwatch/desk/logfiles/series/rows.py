@@ -13,8 +13,8 @@ from tjwatch.desk.logfiles.roles.signals import MOST_NAMES, Signal
 from tjwatch_models.arrays import Floats
 
 # With many devices, blocks are pooled so that each frame is long enough to be worth its overhead.
-_ROWS_PER_DEVICE = 10_000
-_MOST_POOLED_ROWS = 300_000
+_ROWS_PER_DEVICE = 20_000
+_MOST_POOLED_ROWS = 400_000
 _NAMELESS, _UNWANTED = -1, -2
 _BETWEEN_CELLS = "\x1f"
 
@@ -41,6 +41,7 @@ class Rows:
         self._owners = [each.index for each in (*layout.devices, *filter(None, [layout.names]))]
         self._shares_rows = len(set(layout.axes.values())) > 1
         self._numbers: dict[tuple[tuple[str, ...], str | None], int] = {}
+        self._known: dict[str, int] = {}  # the same numbers, by the cells as they are written
         self.count = 0  # rows of data that have been read
 
     def batches(self, sheet_remarks: Remarks) -> Iterator[list[Readings]]:
@@ -102,7 +103,10 @@ class Rows:
             halves = (divmod(pair, len(lower.names)) for pair in distinct.tolist())
             names = [found.names[a] + _BETWEEN_CELLS + lower.names[b] for a, b in halves]
             found = Labels(codes, names)
-        numbers = [self._number(name.split(_BETWEEN_CELLS)) for name in found.names]
+        for name in found.names:
+            if name not in self._known:
+                self._known[name] = self._number(name.split(_BETWEEN_CELLS))
+        numbers = [self._known[name] for name in found.names]
         if len(self._numbers) > MOST_NAMES:
             raise self._remarks.error(
                 f"it names over {MOST_NAMES:,} devices; check --device-column"

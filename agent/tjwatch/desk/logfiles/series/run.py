@@ -1,7 +1,7 @@
 """Rows of one device on their way to becoming a frame."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any, Protocol
 
 import numpy as np
@@ -68,4 +68,4 @@ def joined(runs: Sequence[Run]) -> Run:
         key: np.concatenate([r.values[key] if key in r.values else r.time * np.nan for r in runs])
         for key in keys
     }
-    return replace(runs[0], time=np.concatenate([run.time for run in runs]), values=values)
+    return Run(runs[0].device, runs[0].kind, np.concatenate([run.time for run in runs]), values)

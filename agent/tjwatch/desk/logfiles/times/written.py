@@ -12,7 +12,7 @@ from tjwatch.desk.logfiles.cells.numbers import is_number
 from tjwatch.desk.logfiles.cells.stamps import Group, Integers, groups, shape_of
 from tjwatch.desk.logfiles.cells.units import SECONDS_PER
 from tjwatch.desk.logfiles.dialect import Dialect
-from tjwatch.desk.logfiles.formats.sheet import Cells, Sheet, texts
+from tjwatch.desk.logfiles.formats.sheet import Cells, Sheet, Stamps, texts
 from tjwatch.desk.logfiles.times.dates import DateClues, days_in_order, days_since_1970
 from tjwatch_models.units import DAY
 
@@ -71,6 +71,11 @@ class StampColumn:
 
     def seconds(self, cells: Cells) -> NDArray[np.float64]:
         """NaN where a cell cannot be read, or lacks the date or zone that the others have."""
+        if isinstance(cells, Stamps):
+            micros = np.round(self.seconds(cells.texts) * 1e6).take(cells.codes)
+            micros += cells.micros
+            micros /= 1e6
+            return micros
         if isinstance(cells, np.ndarray) and cells.dtype.kind == "M":
             seconds = cells.view(np.int64) / 1e6
             seconds[np.isnat(cells)] = np.nan
@@ -121,6 +126,8 @@ class StampColumn:
 
 
 def _as_text(cells: Cells) -> list[str] | NDArray[np.bytes_]:
+    if isinstance(cells, Stamps):
+        return cells.texts
     return cells if isinstance(cells, np.ndarray) and cells.dtype.kind == "S" else texts(cells)
 
 
