@@ -2,7 +2,7 @@
 
 Both run as whole commands, start-up included, taking turns; the best run of each counts. pandas
 only loads the file, and leaves written times as text. analyze also reads the times, screens the
-samples, and counts and prices the cycles. Targets: half of pandas' speed, and under 300 MB.
+samples, and counts the cycles and their damage. Targets: pandas' speed, and under 300 MB.
 """
 
 import argparse

@@ -160,7 +160,9 @@ def _stamp(text: Any, at: int, column: Any, starts: Any) -> tuple[int, int]:
         texts > 0
         and _is_same(text, start, at, seconds_at)
         and _is_same(text, start + end - at, end, at + size - end)
-        and (decimals == 0 or _byte(text, start + seconds_at + 2) == _byte(text, at + seconds_at + 2))
+        and (
+            decimals == 0 or _byte(text, start + seconds_at + 2) == _byte(text, at + seconds_at + 2)
+        )
     ):
         starts[slot, uint64(texts)] = at
         column["texts"], column["first_micros"] = texts + 1, micros

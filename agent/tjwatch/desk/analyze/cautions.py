@@ -20,6 +20,7 @@ _REASONS = {
     "repeated": "at times that were already counted" + _OUT_OF_ORDER,
     "out_of_order": "earlier than samples already counted" + _OUT_OF_ORDER,
     "stray_time": "with a stray timestamp" + _OUT_OF_ORDER,
+    "bad_load": "whose load has a value that is missing or out of range; see --load",
     "bad_tc": "with an unusable case temperature (their tj was counted)",
 }
 

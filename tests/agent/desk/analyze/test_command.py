@@ -317,7 +317,9 @@ def test_a_log_of_load_gives_the_agent_s_estimate(result, tmp_path, headings, en
         live.take(replace(frame, sensor="t_sink"), now=time)
     (tmp_path / "site.toml").write_text(NAMEPLATE + entry)
     rows = "".join(f"{time},{current},50\n" for time, current in enumerate(CURRENTS))
-    found = result(f"time,{headings}\n{rows}", "--config", "site.toml", "--report", "o.html", *flags)
+    found = result(
+        f"time,{headings}\n{rows}", "--config", "site.toml", "--report", "o.html", *flags
+    )
     (report,), (expected,) = found["devices"], live.reports()
     assert report["tj"] == pytest.approx(50 + 35, abs=1)  # the rated rise at the rated current
     assert report["damage"] == pytest.approx(expected["damage"], rel=1e-9)
@@ -333,7 +335,7 @@ def test_a_log_of_load_without_a_module_says_what_it_needs(analyze):
 @pytest.mark.parametrize(
     ("text", "cause"),
     [
-        ('[[devices]]\rgate_k = 70\r', "gate_k: Input should be less"),
+        ("[[devices]]\rgate_k = 70\r", "gate_k: Input should be less"),
         ("[[devices]]\ngate_k\xa0= 2\n", "non-breaking space"),
         ("[[devices]]\nmodule = “m”\n", "quotation mark"),
     ],
@@ -352,6 +354,6 @@ def test_simulate_follows_the_rms_of_an_alternating_current(tmp_path):
     for name in ("ac", "rms"):
         flags = ["--duration", "20", "--switches", "u_hi", "-o", str(tmp_path / "out.csv")]
         assert main(["simulate", "current", "--input", str(tmp_path / f"{name}.csv"), *flags]) == 0
-        ends.append(float(exported(tmp_path / "out.csv")[-1]["tj"]))
+        ends.append(float(exported(tmp_path / "out.csv")[-1]["u_hi"]))
     assert ends[0] == pytest.approx(ends[1], abs=0.02)
     assert ends[0] > 50

@@ -92,13 +92,16 @@ def test_the_kernel_rounds_as_python_does(by_kernel):
 
 
 @pytest.mark.parametrize(
-    "cell", ["-", ".", "1e", "1e+", "1,5", "1 2", "1;2", "1e23", "9007199254740993", "1" * 30, "\r1"]
+    "cell",
+    ["-", ".", "1e", "1e+", "1,5", "1 2", "1;2", "1e23", "9007199254740993", "1" * 30, "\r1"],
 )
 def test_the_kernel_leaves_other_numbers_to_other_parsers(by_kernel, cell):
     assert by_kernel(Kind.NUMBER, "1", cell) is None
 
 
-@pytest.mark.parametrize("cell", ["10:00:60.0", "10:00:0x.0", "10:00:01", "1:00:001.0", "10:00:01,0", ""])
+@pytest.mark.parametrize(
+    "cell", ["10:00:60.0", "10:00:0x.0", "10:00:01", "1:00:001.0", "10:00:01,0", ""]
+)
 def test_the_kernel_leaves_a_change_of_shape_to_other_parsers(by_kernel, cell):
     assert by_kernel(Kind.STAMP, "10:00:00.0", "10:00:00.5").micros.tolist() == [0, 5e5]
     assert by_kernel(Kind.STAMP, "10:00:00.0", cell) is None

@@ -4,7 +4,6 @@ An entry is a whole word without case or accents. `*` stands for any letters, an
 """
 
 import re
-from collections.abc import Iterator
 from enum import Flag, auto
 from functools import lru_cache
 from typing import NamedTuple
@@ -200,19 +199,28 @@ class Meaning(NamedTuple):
     """The words of three letters or more that are not in the lexicon."""
 
 
-def _candidates(entries: dict[Tag, str], text: str) -> Iterator[tuple[Tag, re.Pattern[str]]]:
+def _indexed(entries: dict[Tag, str]) -> list[tuple[str, Tag, str]]:
+    """Each entry's longest run of letters, its tag and its regular expression."""
+    return [
+        (max(entry.translate(_PIECES).split(), key=len), tag, entry.translate(_WILDCARDS))
+        for tag, listed in entries.items()
+        for entry in listed.split()
+    ]
+
+
+_PHRASE_INDEX, _WORD_INDEX = _indexed(_PHRASES), _indexed(_WORDS)
+
+
+def _candidates(index: list[tuple[str, Tag, str]], text: str) -> list[tuple[Tag, re.Pattern[str]]]:
     """The entries that could be in the text. Compiling all would delay every start."""
-    for tag, listed in entries.items():
-        for entry in listed.split():
-            if all(piece in text for piece in entry.translate(_PIECES).split()):
-                yield tag, re.compile(rf"\b{entry.translate(_WILDCARDS)}\b")
+    return [(tag, re.compile(rf"\b{entry}\b")) for piece, tag, entry in index if piece in text]
 
 
 @lru_cache(maxsize=4096)
 def meaning(name: str) -> Meaning:
     text = _GLUED.sub(_unglued, " ".join(words(_DELTA.sub("delta ", name[:200]))))
     tags = NONE
-    for tag, pattern in _candidates(_PHRASES, text):
+    for tag, pattern in _candidates(_PHRASE_INDEX, text):
         text, found = pattern.subn("", text)
         tags |= tag if found else NONE
     tagged = [(word, _tags_of(word)) for word in text.split()]
@@ -240,7 +248,7 @@ def _unglued(match: re.Match[str]) -> str:
 @lru_cache(maxsize=4096)
 def _tags_of(word: str) -> Tag:
     tags = NONE
-    for tag, pattern in _candidates(_WORDS, word):
+    for tag, pattern in _candidates(_WORD_INDEX, word):
         if pattern.fullmatch(word):
             tags |= tag
     return tags

@@ -31,8 +31,12 @@ def by_kernel(
     text = np.frombuffer(chunk, np.uint8)
     shape = (len(wanted), int(np.count_nonzero(text == ord("\n"))))
     numbers, codes, starts = np.empty(shape), np.empty(shape, np.int32), np.empty(shape, np.int32)
-    table = np.zeros((len(wanted) if Kind.LABEL in wanted.values() else 1, parsing.PLACES), np.int32)
-    if not parsing.parse_rows(text, ord(delimiter), ord(mark), columns, numbers, codes, starts, table):
+    table = np.zeros(
+        (len(wanted) if Kind.LABEL in wanted.values() else 1, parsing.PLACES), np.int32
+    )
+    if not parsing.parse_rows(
+        text, ord(delimiter), ord(mark), columns, numbers, codes, starts, table
+    ):
         return None
 
     cells: dict[int, Cells] = {}

@@ -13,8 +13,9 @@ from tjwatch.desk.logfiles.roles.signals import MOST_NAMES, Signal
 from tjwatch_models.arrays import Floats
 
 # With many devices, blocks are pooled so that each frame is long enough to be worth its overhead.
-_ROWS_PER_DEVICE = 20_000
-_MOST_POOLED_ROWS = 400_000
+_ROWS_PER_DEVICE = 30_000
+_FEWEST_ROWS = 10_000
+_MOST_POOLED_ROWS = 300_000
 _NAMELESS, _UNWANTED = -1, -2
 _BETWEEN_CELLS = "\x1f"
 
@@ -53,7 +54,8 @@ class Rows:
             if len(block.lines):
                 pool.append(self._usable(block))
             pooled = sum(len(arrays[0]) for arrays in pool)
-            if pooled >= min(_ROWS_PER_DEVICE * max(len(self._numbers), 1), _MOST_POOLED_ROWS):
+            enough = min(_ROWS_PER_DEVICE * len(self._numbers), _MOST_POOLED_ROWS) or _FEWEST_ROWS
+            if pooled >= enough:
                 yield list(self._sorted(pool))
                 pool = []
         if pool:
