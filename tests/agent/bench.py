@@ -2,10 +2,12 @@
 
 import json
 
+from orjson import dumps, loads
+
 from tests.pulses import DEVICE, T0
 from tjwatch.config import Config
 from tjwatch.inputs.mqtt.decoder import Decoder
-from tjwatch.monitor import Monitor
+from tjwatch.monitor import Monitor, saving
 from tjwatch.service.state import AgentState
 
 
@@ -53,6 +55,20 @@ class Bench:
         self.state.close()
         self.sections |= sections
         self._start()
+        return self
+
+    def reload(self):
+        """Like a commit and a restart, and much quicker: the parts go through JSON, not a file."""
+        stored = {}
+        for name, device in self.monitor.devices.items():
+            device.flush()
+            stored[name] = {
+                part: value if part.endswith((".counter", ".cells")) else loads(dumps(value))
+                for part, value in saving.whole_parts(device).items()
+            }
+        self.monitor = Monitor(self.monitor.config)
+        for name, parts in stored.items():
+            self.monitor.install(self.monitor.revive(name, parts))
         return self
 
     def report(self, device=DEVICE):

@@ -4,7 +4,7 @@ from collections.abc import Collection
 from dataclasses import dataclass, field, replace
 
 from tjwatch.common.frame import Frame
-from tjwatch.monitor.timeline.clock import SAME_TIME, Clock
+from tjwatch.monitor.timeline.clock import Clock
 from tjwatch.monitor.timeline.held import MAX_RUNS, MAX_SAMPLES, HeldRun
 from tjwatch.monitor.timeline.record import Record
 from tjwatch.monitor.timeline.results import Dropped, Results
@@ -17,6 +17,7 @@ QUIET_S = 3.0
 _LONGEST_HOLD_S = 10.0
 _LONGEST_PAUSE_S = 60.0  # within one held run
 _TAKEOVER_S = 60.0
+_LONG_RUN = 16  # messages
 _NEW = (Kind.NEW_CLOCK, Kind.RESTART)
 
 
@@ -38,6 +39,25 @@ class Buffer:
                 return run
         return None
 
+    def make_way(self, frame: Frame, now: float | None, results: Results) -> None:
+        """Decide on the runs without which `frame` cannot be judged."""
+        first, last, longest = frame.time.item(0), frame.time.item(-1), self._longest_step(frame)
+        continued, clocks = self.continued_by(frame), self.record.clocks
+        is_next = bool(clocks) and 0 < first - clocks[0].end <= longest
+        for run in list(self.runs):
+            if run is continued or run not in self.runs or not run.frame.stamped:
+                continue
+            if first <= run.last and last >= run.first:
+                is_due = not run.has_room_for(frame, longest) and not run.count_repeated(frame)
+            else:
+                # A long run that is no repeat has been the clock, unless the old one goes on.
+                is_swapped = 0 < first - run.last <= (2 * run.size + 1) * longest
+                has_broken_off = continued is None and (is_swapped or not is_next)
+                is_long = run.messages >= _LONG_RUN and not run.overtaken
+                is_due = is_long and has_broken_off and judge(run, self._situation(now)).kind in _NEW
+            if is_due:
+                self.decide([run], now, results)
+
     def hold(self, frame: Frame, now: float | None, results: Results) -> None:
         arrival, messages = now or 0.0, len(frame) if now is None else 1
         run = self.continued_by(frame)
@@ -45,7 +65,7 @@ class Buffer:
             # A run that has repeated counted samples and then breaks off was a repeat.
             self._close_repeats(now, results)
             for each in self.runs:
-                if each.frame.is_like(frame) and (again := each.count_repeated(frame, SAME_TIME)):
+                if each.frame.is_like(frame) and (again := each.count_repeated(frame)):
                     results.append(Dropped("repeated", again))
                     if not len(frame := frame[again:]):
                         return
@@ -156,16 +176,20 @@ class Buffer:
         situation, runs = self._situation(now, is_quiet), list(self.runs)
         while runs:
             kinds = [judge(run, situation).kind for run in runs]
-            due_kinds = {kind for run, kind in zip(runs, kinds, strict=True) if run in due}
-            new_clock_is_due = not due_kinds.isdisjoint(_NEW)
+            counting = [
+                index
+                for index, run in enumerate(runs)
+                if run in due and kinds[index] in (Kind.FITS, *_NEW)
+            ]
+            # What came after a new clock may be of that clock.
+            new_clock_is_due = any(kind in _NEW for kind in kinds[: max(counting, default=-1) + 1])
             count = next(
                 (i for i, kind in enumerate(kinds) if kind in _NEW and new_clock_is_due), len(runs)
             )
-            all_fit = new_clock_is_due or Kind.FITS in due_kinds
             chosen = [
                 run
                 for run, kind in zip(runs[:count], kinds, strict=False)
-                if run in due or (all_fit and kind is Kind.FITS)
+                if run in due or (counting and kind is Kind.FITS)
             ]
             for run in [*sorted(chosen, key=lambda each: each.first), *runs[count : count + 1]]:
                 self._carry_out(run, judge(run, situation), now, results)

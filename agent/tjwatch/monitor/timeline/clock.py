@@ -71,7 +71,9 @@ class Clock:
 
     def extend(self, frame: Frame) -> None:
         """Note samples that follow `end`, with no hole before or among them."""
-        time, tj = frame.time, frame.tj
+        self._note(frame.tj, frame.time)
+
+    def _note(self, tj: Floats, time: Floats) -> None:
         last, samples, interval = time.item(-1), len(tj), self.interval
         step = (last - time.item(0)) / (samples - 1) if samples > 1 else last - self.end
         if abs(step - interval) > interval / 64 and step > 0:
@@ -94,7 +96,8 @@ class Clock:
         recent.extend(newest)
         if len(recent) > 2 * _MAX_RECENT:
             del recent[:4]
-        if len(references) < 2 * _MAX_REFERENCES or last - references[-2] >= _REFERENCE_SPACING_S:
+        since = last - references[-2] if len(references) >= 2 * _MAX_REFERENCES else math.inf
+        if since >= _REFERENCE_SPACING_S or 16 * since >= last - self.start:
             self._add_references(newest if newest[0] < last else newest[2:])
         if last < CLOCK_SET and (room := _MAX_OPENING - len(self.opening) // 2) > 0:
             self.opening.extend(np.column_stack([time[:room], tj[:room]]).ravel().tolist())
@@ -102,7 +105,11 @@ class Clock:
     def advance(self, frame: Frame) -> None:
         """Note samples that come after `end`."""
         end, longest_step = self.end, self.longest_step
-        self.extend(frame)
+        size = max(len(frame) // 8, 10)  # It may be many messages, and each deserves its samples.
+        for start in range(0, max(len(frame) - 2, 1), size):
+            is_last = start + size >= len(frame) - 2
+            part = slice(start, None if is_last else start + size)
+            self._note(frame.tj[part], frame.time[part])
         self.end = end
         # One step cannot show whether it is the usual interval or a hole.
         self.cover(frame.time, self.longest_step if len(frame) > 2 else longest_step)
@@ -175,10 +182,12 @@ class Clock:
         else:
             between = (time[before] < at) & (at < time[after])
             met = exact | (between & (time[after] - time[before] <= self.longest_step))
-        error = np.abs(frame.tj[after] - tj)
-        error = np.where(exact, error, np.minimum(error, np.abs(frame.tj[before] - tj)))
-        allowed = np.maximum(tolerance_k, rounding_k(frame.tj))
-        return bool((error <= allowed)[met].all()) if met.any() else None
+        if not met.any():
+            return None
+        # Between two samples, either may be the remembered one with its time rounded.
+        found = frame.tj[np.array([after, np.where(exact, after, before)])[:, met]]
+        close = np.abs(found - tj[met]) <= max(tolerance_k, 1e-3)
+        return bool(close.any(axis=0).all() or (close | are_same(found, tj[met])).any(axis=0).all())
 
     def _is_on_a_tick(self, time: Floats) -> NDArray[np.bool_]:
         ticks = time / self.tick
@@ -211,9 +220,12 @@ class Clock:
         return cls(**known, end=end, interval=interval, holes=holes, recent=_pairs(recent))
 
 
-def rounding_k(tj: Floats) -> float:
-    """How far these temperatures may have been moved by rounding, to judge by their digits."""
+def are_same(tj: Floats, counted: Floats) -> NDArray[np.bool_]:
+    """Where a temperature is the counted one, perhaps rounded or cut to fewer digits."""
+    same = np.abs(tj - counted) <= 1e-3
     for step in (1.0, 0.5, 0.1, 0.01):
-        if (np.abs(tj / step - np.round(tj / step)) < 0.01).all():
-            return step / 2 + 1e-4
-    return 1e-3
+        for coarse, fine in ((tj, counted), (counted, tj)):
+            is_whole = np.abs(coarse / step - np.round(coarse / step)) < 0.005
+            lost = (fine - coarse) / step
+            same |= is_whole & (lost >= -0.501) & (lost < 0.995)
+    return same

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from tjwatch.common.frame import Frame, join_frames
+from tjwatch.monitor.timeline.clock import SAME_TIME, are_same
 
 MAX_SAMPLES = 20_000
 MAX_RUNS = 32
@@ -34,6 +35,11 @@ class HeldRun:
     @property
     def last(self) -> float:
         return self.frame.time.item(-1)
+
+    @property
+    def size(self) -> float:
+        """The samples of one message."""
+        return len(self.frame) / self.messages
 
     @property
     def undecided(self) -> int:
@@ -67,13 +73,14 @@ class HeldRun:
         margin = longest_step / 8
         return bool(time[index - 1] + margin < first and last < time[index] - margin)
 
-    def count_repeated(self, frame: Frame, tolerance_s: float) -> int:
+    def count_repeated(self, frame: Frame) -> int:
         """How many samples at the start of `frame` this run has already, time and value."""
         time = self.frame.time
-        index = np.minimum(time.searchsorted(frame.time - tolerance_s), len(time) - 1)
-        shared = np.abs(time[index] - frame.time) <= tolerance_s
+        index = np.minimum(time.searchsorted(frame.time - SAME_TIME), len(time) - 1)
+        shared = np.abs(time[index] - frame.time) <= SAME_TIME
         count = len(frame) if shared.all() else int(shared.argmin())
-        return count if np.allclose(self.frame.tj[index[:count]], frame.tj[:count], 0, 1e-3) else 0
+        is_repeat = count and are_same(frame.tj[:count], self.frame.tj[index[:count]]).all()
+        return count if is_repeat else 0
 
     def keeps_pace_for(self, seconds: float) -> bool:
         """Repeats come in a rush, or between new frames. A clock goes on at the gateway's pace."""

@@ -14,7 +14,7 @@ from tjwatch.monitor.timeline.record import Record
 from tjwatch.monitor.timeline.results import Dropped, Results, Run
 from tjwatch.monitor.timeline.spreading import Spreader, Tick
 from tjwatch.monitor.timeline.units import CLOCK_SET, LATEST_TIME, ticks_per_second
-from tjwatch.monitor.timeline.verdicts import Situation, may_own
+from tjwatch.monitor.timeline.verdicts import Situation, may_own, near_s
 from tjwatch_models.arrays import Floats
 from tjwatch_models.kernels.screening import count_breaks
 from tjwatch_models.units import HOUR, YEAR
@@ -192,6 +192,8 @@ class Timeline:
 
     def _place(self, frame: Frame, now: float | None, results: Results) -> None:
         clocks, boot = self.record.clocks, frame.boot
+        if self.buffer.runs:
+            self.buffer.make_way(frame, now, results)
         if boot is not None and clocks and clocks[0].boot is not None:
             if all(clock.boot != boot for clock in clocks):
                 self.buffer.decide(list(self.buffer.runs), now, results, is_quiet=True)
@@ -221,7 +223,8 @@ class Timeline:
         if is_young and len(frame) == 1:
             # Swapped samples make the first steps look longer than the interval is.
             step = min(abs(frame.time[0] - edge) for span in present.spans() for edge in span)
-            if 2 * SAME_TIME < step < present.interval:
+            is_first_step = not present.interval and frame.time[0] < present.start
+            if step > 2 * SAME_TIME and (step < present.interval or is_first_step):
                 present.interval = float(step)
         shares_one = old == 1 < len(frame) and frame.time[0] >= present.end - present.tolerance
         if frame.retained or (shares_one and not self.buffer.runs):
@@ -257,9 +260,15 @@ class Timeline:
             return not buffer.runs  # No message like this one is missing.
         if buffer.runs or self._has_had_disorder(now):
             return False
+        if self.on_change or frame.on_change:
+            return True
+        near = near_s(present, len(frame))
+        is_regular = not present.holes or present.end - present.holes[-1][1] > 4 * near
+        if pause <= near and is_regular:
+            return False
         # A pause that the gateway has seen too is a gap. In a rush, a hole may be a swap.
         unseen_s = frame.time.item(-1) - present.end - self.record.elapsed(now)
-        return self.on_change or frame.on_change or unseen_s <= (pause - present.interval) / 2
+        return unseen_s <= (pause - present.interval) / 2
 
     def _has_had_disorder(self, now: float | None) -> bool:
         at = self.buffer.disorder_at

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from tjwatch.common.frame import Frame, join_frames
-from tjwatch.monitor.timeline.clock import rounding_k
+from tjwatch.monitor.timeline.clock import are_same
 from tjwatch.monitor.timeline.results import Dropped, Results
 
 _MAX_IN_A_TICK = 2000
@@ -108,10 +108,9 @@ class Spreader:
     def _count_repeats(self, waiting: Frame, room: float) -> int:
         """How many of the waiting samples, from the first on, are not new."""
         had, values = self.tick.values, waiting.tj.tolist()
-        tolerance = max(rounding_k(waiting.tj), rounding_k(np.array(had[:1])))
         if not (self.width_s and self.last_size > 1):
             # A sender may send its newest sample again, even with a corrected value.
-            differing = int(np.count_nonzero(np.abs(waiting.tj - had[0]) > tolerance))
+            differing = int(np.count_nonzero(~are_same(waiting.tj, np.array(had[:1]))))
             is_expected = self.is_young or self.width_s or self.last_size > 1
             is_idle = self.is_young and len(values) >= 3 and room == 1
             if differing < (1 if is_expected else 2) and not is_idle:

@@ -59,15 +59,16 @@ def judge(run: HeldRun, situation: Situation) -> Verdict:
         return _judge_undated(run, situation)
     clocks = [each for each in situation.clocks if may_own(each, run.frame.boot)]
     present = clocks[0] if clocks and clocks[0] is situation.clocks[0] else None
-    # Samples just ahead of the newest are new, unless they repeat a former clock to the digit.
-    is_next = present is not None and 0 < run.first - present.end <= near_s(run, present)
-    tolerance_k = 0.0 if is_next or run.first < CLOCK_SET else _DIFFERENT_K
+    # Such samples are new, unless they repeat a former clock to the digit.
+    is_next = present is not None and _is_next(run, present)
     contradicted, unknown = [], []
     for clock in clocks:
         covered = clock.covers(run.frame.time)
         if not covered.any():
             continue
-        agrees = clock.agrees_with(run.frame, tolerance_k)
+        # Boots are much alike, but a running clock seldom steps: that takes a clear difference.
+        is_running = clock is present and run.first >= CLOCK_SET
+        agrees = clock.agrees_with(run.frame, _DIFFERENT_K if is_running else 0.0)
         if agrees and _restarts(run, clock) and run.keeps_pace_for(_SHORT_PACE_S):
             agrees = False  # One boot may be just like the last, but a repeat would come faster.
         if agrees or (run.is_outlived and not is_next and (agrees is None or clock is present)):
@@ -96,12 +97,18 @@ def judge(run: HeldRun, situation: Situation) -> Verdict:
     return _judge_uncovered(run, situation, present, free)
 
 
+def _is_next(run: HeldRun, clock: Clock) -> bool:
+    """Whether the run begins just after counted samples, and meets none."""
+    is_near = run.first - clock.counted_before(run.first) <= near_s(clock, run.size)
+    return is_near and not clock.covers(run.frame.time).any()
+
+
 def _judge_uncovered(
     run: HeldRun, situation: Situation, present: Clock | None, free: list[Clock]
 ) -> Verdict:
     """`free` are the clocks that have counted nothing at the run's times."""
     for clock in free:
-        near = near_s(run, clock)
+        near = near_s(clock, run.size)
         is_within = clock.start < run.first < clock.end
         leads_up = 0 < clock.start - run.last <= near and (clock is present or run.is_outlived)
         goes_on = 0 < run.first - clock.end <= near and run.overtaken > 0
@@ -165,7 +172,6 @@ def may_own(clock: Clock, boot: str | None) -> bool:
     return clock.dated is not False and (boot is None or clock.boot in (None, boot))
 
 
-def near_s(run: HeldRun, clock: Clock) -> float:
-    """The widest hole that a few swapped or lost messages would leave."""
-    samples = len(run.frame) / run.messages
+def near_s(clock: Clock, samples: float) -> float:
+    """The widest hole that a few swapped or lost messages of so many samples would leave."""
     return max(SHORTEST_GAP_S, (_NEAR_MESSAGES * samples + 2) * clock.interval)
