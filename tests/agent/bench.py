@@ -63,7 +63,7 @@ class Bench:
         for name, device in self.monitor.devices.items():
             device.flush()
             stored[name] = {
-                part: value if part.endswith((".counter", ".cells")) else loads(dumps(value))
+                part: value if "." in part else loads(dumps(value))  # A mechanism's are bytes.
                 for part, value in saving.whole_parts(device).items()
             }
         self.monitor = Monitor(self.monitor.config)

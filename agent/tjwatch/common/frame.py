@@ -1,7 +1,8 @@
 """A run of samples from one device."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields
+from operator import attrgetter
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -54,8 +55,8 @@ class Frame:
         return len(self.tj)
 
     def arrays(self) -> dict[str, Any]:
-        named = {name: getattr(self, name) for name in _ARRAYS}
-        return {name: array for name, array in named.items() if array is not None}
+        named = zip(_ARRAYS, _ARRAYS_OF(self), strict=True)
+        return {name: array for name, array in named if array is not None}
 
     def __getitem__(self, index: slice | NDArray[np.bool_] | NDArray[np.intp]) -> "Frame":
         arrays = {name: array[index] for name, array in self.arrays().items()}
@@ -63,11 +64,21 @@ class Frame:
             arrays["stamps"] = self.stamps[index]
         if self.load is not None:
             arrays["load"] = {key: array[index] for key, array in self.load.items()}
-        return replace(self, **arrays)
+        return self.with_arrays(arrays)
+
+    def with_arrays(self, arrays: dict[str, Any]) -> "Frame":
+        frame = self.copy_for(self.device)
+        for name, array in arrays.items():
+            setattr(frame, name, array)
+        return frame
+
+    def copy_for(self, device: str) -> "Frame":
+        """Shares the arrays. Several times quicker than `dataclasses.replace`."""
+        return Frame(device, *_AFTER_DEVICE(self))
 
     def is_like(self, other: "Frame") -> bool:
         """Whether the two have one sender and one meaning, so that they can be joined."""
-        return all(getattr(self, name) == getattr(other, name) for name in _LABELS)
+        return bool(_LABELS_OF(self) == _LABELS_OF(other))
 
     def save(self) -> dict[str, Any]:
         """Fit for JSON, where NaN becomes null. Raw `stamps` must have been added to `time`."""
@@ -85,6 +96,10 @@ class Frame:
         return cls(device, **given)
 
 
+_AFTER_DEVICE = attrgetter(*(each.name for each in fields(Frame)[1:]))
+_ARRAYS_OF, _LABELS_OF = attrgetter(*_ARRAYS), attrgetter(*_LABELS)
+
+
 def join_frames(frames: Sequence[Frame]) -> Frame:
     """One after the other. A channel that some of them lack has NaN there."""
     if len(frames) == 1:
@@ -100,7 +115,7 @@ def join_frames(frames: Sequence[Frame]) -> Frame:
     arrays = joined([frame.arrays() for frame in frames])
     if frames[0].load is not None:
         arrays["load"] = joined([frame.load or {} for frame in frames])
-    return replace(frames[0], **arrays)
+    return frames[0].with_arrays(arrays)
 
 
 class Sample(NamedTuple):

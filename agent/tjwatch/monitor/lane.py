@@ -3,7 +3,7 @@
 A device has one lane for its live samples, and a second while a backfill comes in.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -60,7 +60,8 @@ class Lane:
             self.newest = None
         if frame.load is not None and self.estimator is not None:
             estimate = self.estimator.run(frame, seconds)
-            frame = replace(estimate, load=frame.load, on_change=frame.on_change)
+            estimate.load, estimate.on_change = frame.load, frame.on_change
+            frame = estimate
         return frame, seconds
 
     def show(self, frame: Frame) -> None:

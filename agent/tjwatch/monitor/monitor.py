@@ -1,8 +1,7 @@
 """All devices of one agent, under one configuration."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import replace
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,15 +10,15 @@ from tjwatch.common.frame import BadMessage, Decoded, Frame, Offline, Rejection,
 from tjwatch.common.names import device_fault
 from tjwatch.common.records import Parts, Report
 from tjwatch.config import Config
-from tjwatch.config.converters import ConverterConfig, converter_for
-from tjwatch.config.modules import ModuleType, build_modules
-from tjwatch.monitor import saving
+from tjwatch.config.converters import converter_for
+from tjwatch.monitor import histories, saving
 from tjwatch.monitor.device import Device, OnSamples
 from tjwatch.monitor.drops import DropCounts, Intake
 from tjwatch.monitor.lane import Lane
 from tjwatch.monitor.report import forecast_for
 from tjwatch.monitor.screening import Screen
-from tjwatch.monitor.wear import CASE, POWER, Wear
+from tjwatch.monitor.setup import Setup
+from tjwatch.monitor.wear import Wear
 
 _MAX_UNPROVEN = 100
 _SENT_TJ_WINS_S = 600.0
@@ -48,8 +47,7 @@ class Monitor:
         self._in_backlog = False
         self._unproven: set[str] = set()
         """Devices without a counted sample. They take no place under `limits.max_devices`."""
-        self._modules = build_modules(config)
-        self._on_cycles, self._on_samples = on_cycles, on_samples
+        self._setup = Setup(config, on_cycles, on_samples, self.repriced)
 
     @property
     def in_backlog(self) -> bool:
@@ -114,7 +112,8 @@ class Monitor:
     def _take_load(self, frame: Frame, now: float | None) -> None:
         """Each kind of chip has a device of its own, which screens and orders the load itself."""
         converter = frame.device.rpartition("/")[0]
-        datasheet = self._modules[converter_for(self.config.converters, converter).module].datasheet
+        entry = converter_for(self.config.converters, converter)
+        datasheet = self._setup.modules[entry.module].datasheet
         assert datasheet is not None
         names = {f"{converter}/{chip}": chip for chip in datasheet.kinds}
         if any(name not in self.devices or name in self._unproven for name in names):
@@ -127,11 +126,13 @@ class Monitor:
                 continue
             if device.live.estimator is None:
                 device.chip = chip
-                self._apply_configuration(device)
+                self._setup.apply(device)
             assert device.live.estimator is not None
-            usable = device.live.estimator.plausible(frame) if usable is None else usable
-            device.drop("bad_load", int(np.count_nonzero(~usable)))
-            device.take(replace(frame if usable.all() else frame[usable], device=name), now)
+            if usable is None:
+                mask = device.live.estimator.plausible(frame)
+                usable = frame if np.count_nonzero(mask) == len(frame) else frame[mask]
+            device.drop("bad_load", len(frame) - len(usable))
+            device.take(usable.copy_for(name), now)
             self._keep(device)
 
     def _sharing_a_load(self, name: str) -> list[str]:
@@ -179,9 +180,9 @@ class Monitor:
     def revive(self, name: str, parts: Parts) -> Device:
         """A stored device, with its damage recomputed if its module has changed. See `install`."""
         settings = self.config.settings_for(name)
-        module = self._module_for(name, parts["ledger"].get("chip"))
+        module = self._setup.module_for(name, parts["ledger"].get("chip"))
         device = saving.restore(name, parts, settings, module, self.config.forecast, self.tally)
-        self._apply_configuration(device, saving.estimator_states(parts))
+        self._setup.apply(device, saving.estimator_states(parts))
         if device.holds_values:
             device.doubt_silence()
         forecast_for(device)  # A record that cannot be reported must fail now, not at every commit.
@@ -190,11 +191,11 @@ class Monitor:
     def new_device(self, name: str, replacements: int = 0, chip: str | None = None) -> Device:
         """One without wear. See `install`."""
         settings = self.config.settings_for(name)
-        wear = Wear.begin(self._module_for(name, chip), settings)
+        wear = Wear.begin(self._setup.module_for(name, chip), settings)
         lane, intake = Lane(Screen(settings)), Intake(self.tally)
         device = Device(name, settings, self.config.forecast, wear, lane, intake, chip=chip)
         device.replacements = replacements
-        self._apply_configuration(device)
+        self._setup.apply(device)
         return device
 
     def successor(self, device: Device, at: float | None = None) -> Device:
@@ -203,8 +204,8 @@ class Monitor:
         The timeline stays, so old frames that are sent again are still repeats. See `install`.
         """
         successor = self.new_device(device.name, device.replacements + 1, device.chip)
-        device.hand_over(successor, at)
-        self._apply_configuration(successor)
+        histories.hand_over(device, successor, at)
+        self._setup.apply(successor)
         return successor
 
     def replace_module(self, name: str) -> Device:
@@ -214,11 +215,11 @@ class Monitor:
         return device
 
     def configure(self, config: Config) -> None:
-        modules = build_modules(config)  # first, so that a bad module changes nothing
-        self.config, self._modules = config, modules
+        self._setup = replace(self._setup, config=config)  # first: a bad module changes nothing
+        self.config = config
         for device in self.devices.values():
             device.flush()
-            self._apply_configuration(device)
+            self._setup.apply(device)
             self.touched.add(device)
 
     def doubt_silence(self) -> None:
@@ -256,73 +257,9 @@ class Monitor:
             self.touched.discard(device)
             self._unproven.discard(name)
 
-    def _converter_for(self, name: str, chip: str | None) -> ConverterConfig | None:
-        """The entry by which the device's Tj is estimated, if it is."""
-        try:
-            return converter_for(self.config.converters, name.rpartition("/")[0]) if chip else None
-        except BadMessage:
-            return None
-
-    def _module_for(self, name: str, chip: str | None) -> ModuleType:
-        entry = self._converter_for(name, chip) or self.config.settings_for(name)
-        return self._modules[entry.module]
-
-    def _apply_configuration(
-        self, device: Device, estimator_states: Sequence[dict[str, Any]] = ({}, {})
-    ) -> None:
-        settings = device.settings = self.config.settings_for(device.name)
-        device.forecast, device.on_samples = self.config.forecast, self._on_samples
-        device.timeline.configure(settings)
-        module = self._module_for(device.name, device.chip)
-        device.new_estimator = self._estimator_maker(device, module)
-        for lane, saved in zip((device.live, device.backfill), estimator_states, strict=True):
-            if lane is not None:
-                lane.screen.configure(settings)
-                lane.screen.hold_values(device.holds_values)
-                if lane.estimator is not None:
-                    saved = lane.estimator.save() | lane.estimator.save_slow()
-                lane.estimator = device.new_estimator and device.new_estimator(saved)
-        self._configure_wear(device, module)
-
-    def _estimator_maker(self, device: Device, module: ModuleType) -> Callable[..., Any] | None:
-        entry, datasheet = self._converter_for(device.name, device.chip), module.datasheet
-        if entry is None or datasheet is None or device.chip not in datasheet.kinds:
-            return None
-        from tjwatch.monitor.estimate import Estimator  # Most agents never load its kernels.
-
-        return partial(Estimator, entry, datasheet, device.chip)
-
-    def _configure_wear(self, device: Device, module: ModuleType) -> None:
-        wear, settings = device.wear, device.settings
-        wear.module = module
-        if wear.gate_k != settings.gate_k:
-            device.wear = wear = Wear.restore(saving.whole_parts(device), module, settings)
-            self.repriced.add(device.name)
-        wear.configure(settings)
-        # Prior wear is the first module's. It stays when its key is removed, as all wear does.
-        if not device.replacements:
-            if settings.prior_damage is not None:
-                wear.prior_damage = settings.prior_damage
-            if settings.prior_hours is not None:
-                wear.prior_hours = settings.prior_hours
-        for name, model in ((POWER, module.model), (CASE, module.case_model)):
-            mechanism = wear.mechanisms.get(name)
-            if mechanism is not None and mechanism.model != model:
-                before, old = mechanism.tracker.damage, mechanism.model
-                wear.recompute(name, model)
-                self.repriced.add(device.name)
-                device.notices[f"{name}_repriced"] = (
-                    f"its damage was recomputed, from {old.name} {old.parameters} to "
-                    f"{model.name} {model.parameters}: the counted damage went from {before:.6g} "
-                    f"to {mechanism.tracker.damage:.6g}"
-                )
-        if self._on_cycles is not None:
-            wear.mechanisms[POWER].tracker.on_cycles = partial(self._on_cycles, device.name)
-
 
 def _has_sent_tj(device: Device, now: float | None) -> bool:
     """Whether the controller's own Tj comes under this name. It is better than any estimate."""
-    device.flush()
     if device.is_estimated or not device.screen["samples"]:
         return False
     return now is None or abs(now - device.timeline.last_arrival) < _SENT_TJ_WINS_S

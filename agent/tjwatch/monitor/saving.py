@@ -4,6 +4,7 @@ Parts are divided by how often they change, so that a commit writes little.
 """
 
 from collections import Counter
+from operator import attrgetter
 from typing import Any
 
 from tjwatch.common.records import Parts
@@ -25,6 +26,7 @@ _PLAIN = (
     "holds_values",
 )
 """A device's attributes that the ledger has as they are. Format 1 lacks most."""
+_plain_values = attrgetter(*_PLAIN)
 
 
 def progress_parts(device: Device) -> Parts:
@@ -50,6 +52,23 @@ def slow_parts(device: Device) -> Parts:
     if estimator is not None:
         parts["estimator"] = estimator.save_slow()
     return parts | timeline_saving.slow_parts(device.timeline)
+
+
+def slow_signature(device: Device) -> tuple[Any, ...]:
+    """Much quicker than `slow_parts`, and differs from an earlier one if they do."""
+    intake, estimator = device.intake, device.live.estimator
+    return (
+        device.wear.slow_signature(),
+        timeline_saving.slow_signature(device.timeline),
+        _plain_values(device),
+        device.screen["seems_on_change"],
+        intake.clock_steps,
+        intake.clock_fault_at,
+        intake.recent_share.save(),
+        device.backfill and (device.backfill.save(), device.backfill_at),
+        estimator and estimator.save_slow(),
+        *intake.dropped.values(),
+    )
 
 
 def whole_parts(device: Device) -> Parts:

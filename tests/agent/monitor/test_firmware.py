@@ -248,7 +248,9 @@ def test_the_state_stays_small_whatever_comes():
     bench, random = Bench(now=T0 + 1e6), np.random.default_rng(0)
     for _ in range(400):
         start = random.choice([0, T0]) + random.integers(0, 100_000)
-        bench.send({"t0": float(start), "dt": 1, "tj": random.uniform(40, 90, 20).tolist()}, after=1)
+        bench.send(
+            {"t0": float(start), "dt": 1, "tj": random.uniform(40, 90, 20).tolist()}, after=1
+        )
     parts = saving.slow_parts(bench.wait(4).monitor.devices[DEVICE])
     assert len(json.dumps([parts[name] for name in ("clock", "holes", "former_clocks")])) < 30_000
     assert len(parts["held"]) <= 32

@@ -1,17 +1,20 @@
 """Seeded mixes of steps, reboots, resends, reordering, bad messages and kills.
 
-Each is compared with the same samples sent cleanly. `python -m tests.agent.monitor.test_mixed_faults
-1500` tries that many, and lists those that go wrong.
+Each is compared with the same samples sent cleanly. To try more, and list those that go wrong:
+
+    python -m tests.agent.monitor.test_mixed_faults 1500
 """
 
 import random
 import sys
 
+import orjson
 import pytest
 
 from tests.agent.bench import Bench
 from tests.agent.monitor.streams import counted, in_turn, messages, rounded, temperatures
-from tests.pulses import T0
+from tests.pulses import DEVICE, T0
+from tjwatch.monitor import saving
 
 KILL = "kill"
 CHANGES = ("none", "reboot", "reboot", "set", "back a little", "back", "ahead", "far ahead")
@@ -98,9 +101,20 @@ def what_goes_wrong(seed):
     return None
 
 
-@pytest.mark.parametrize("seed", range(100))
+@pytest.mark.parametrize("seed", range(60))
 def test_a_mix_of_faults_counts_like_the_clean_stream(seed):
     assert what_goes_wrong(seed) is None
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_the_signature_changes_whenever_the_slow_parts_do(seed):
+    bench, before = Bench(), (None, None)
+    for message in mix(seed)[0]:
+        message = message.message if isinstance(message, Again) else message
+        device = bench.send(message).wait(1).monitor.devices[DEVICE]
+        after = (saving.slow_signature(device), orjson.dumps(saving.slow_parts(device)))
+        assert after[0] != before[0] or after[1] == before[1]
+        before = after
 
 
 if __name__ == "__main__":

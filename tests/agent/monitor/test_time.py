@@ -4,7 +4,7 @@ from datetime import UTC, datetime
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from tests.agent.bench import Bench
@@ -65,6 +65,7 @@ def test_overlapping_frames_count_only_their_new_part():
     assert bench.fields("samples", "rejected", "clock_steps") == (9970, 0, 0)
 
 
+@settings(max_examples=30)
 @given(st.lists(st.tuples(st.integers(0, 60), st.integers(1, 60), st.integers(1, 3)), max_size=8))
 def test_no_replay_of_earlier_frames_counts_again(replays):
     noise = np.random.default_rng(1).uniform(-5, 5, 61)

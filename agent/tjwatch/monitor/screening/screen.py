@@ -27,6 +27,7 @@ class Screen:
         "_states",
         "_trace",
         "_values",
+        "checks_slew",
     )
 
     def __init__(self, settings: DeviceConfig, progress: dict[str, float] | None = None) -> None:
@@ -44,6 +45,7 @@ class Screen:
         self._settings = settings
         self["lowest"], self["highest"] = settings.tj_range
         self["max_slew"] = settings.max_slew_k_per_s or 0.0
+        self.checks_slew = settings.max_slew_k_per_s is not None
         self["settle"] = settings.settle
         self["max_gap"] = settings.max_gap or 0.0
         self["max_idle"] = settings.max_idle if settings.silence == "idle" else 0.0

@@ -54,7 +54,9 @@ class Buffer:
                 is_swapped = 0 < first - run.last <= (2 * run.size + 1) * longest
                 has_broken_off = continued is None and (is_swapped or not is_next)
                 is_long = run.messages >= _LONG_RUN and not run.overtaken
-                is_due = is_long and has_broken_off and judge(run, self._situation(now)).kind in _NEW
+                is_due = (
+                    is_long and has_broken_off and judge(run, self._situation(now)).kind in _NEW
+                )
             if is_due:
                 self.decide([run], now, results)
 
@@ -132,7 +134,9 @@ class Buffer:
         for run in list(self.runs):
             before = run.overtaken
             run.overtake()
-            if run in self.runs and (before < 2 or before < STRAY_AFTER <= run.overtaken):
+            # A verdict costs as much as many frames, so it is sought only where it can change.
+            limits = (1, 2, STRAY_AFTER, STRAY_AFTER + 2 * run.messages)
+            if run in self.runs and any(before < each <= run.overtaken for each in limits):
                 verdict = judge(run, self._situation(now))
                 if verdict.kind in (Kind.REPEAT, Kind.STRAY):
                     self._carry_out(run, verdict, now, results)

@@ -69,11 +69,8 @@ class Clock:
     def tolerance(self) -> float:
         return min(SAME_TIME, self.interval / 4) if self.interval else SAME_TIME
 
-    def extend(self, frame: Frame) -> None:
+    def extend(self, tj: Floats, time: Floats) -> None:
         """Note samples that follow `end`, with no hole before or among them."""
-        self._note(frame.tj, frame.time)
-
-    def _note(self, tj: Floats, time: Floats) -> None:
         last, samples, interval = time.item(-1), len(tj), self.interval
         step = (last - time.item(0)) / (samples - 1) if samples > 1 else last - self.end
         if abs(step - interval) > interval / 64 and step > 0:
@@ -82,6 +79,8 @@ class Clock:
             quick = samples > 2 or not interval or 2 * step < interval
             self.interval = step if quick else interval + (min(step, 4 * interval) - interval) / 8
         self.end = last
+        if self.dated is False:  # Nothing can come again under these times.
+            return
         if self.tick:
             # Only the first sample of a tick has a time that is the same when it comes again.
             whole = self._is_on_a_tick(time)
@@ -109,7 +108,7 @@ class Clock:
         for start in range(0, max(len(frame) - 2, 1), size):
             is_last = start + size >= len(frame) - 2
             part = slice(start, None if is_last else start + size)
-            self._note(frame.tj[part], frame.time[part])
+            self.extend(frame.tj[part], frame.time[part])
         self.end = end
         # One step cannot show whether it is the usual interval or a hole.
         self.cover(frame.time, self.longest_step if len(frame) > 2 else longest_step)
@@ -158,9 +157,19 @@ class Clock:
         index = starts.searchsorted(time + self.tolerance, "right") - 1
         return np.asarray((index >= 0) & (time <= ends[index] + self.tolerance))
 
+    def meets(self, time: Floats) -> bool:
+        """Whether any of these rising times is covered."""
+        if time.item(0) > self.end + SAME_TIME or time.item(-1) < self.start - SAME_TIME:
+            return False
+        return bool(self.covers(time).any())
+
     def uncovered(self, frame: Frame) -> list[Frame]:
         """The parts of `frame` that lie before the start, in each hole, and after the end."""
-        frame = frame[~self.covers(frame.time)]
+        if frame.time.item(0) > self.end + self.tolerance:
+            return [frame]
+        if (covered := self.covers(frame.time)).all():
+            return []
+        frame = frame[~covered]
         places = np.array(self.spans())[:, 0].searchsorted(frame.time)
         edges = [0, *(np.flatnonzero(np.diff(places)) + 1).tolist(), len(frame)]
         return [frame[start:end] for start, end in pairwise(edges) if start < end]
@@ -196,6 +205,11 @@ class Clock:
     def save_progress(self) -> list[float]:
         """What changes with every frame: the end, the interval, and two samples."""
         return [self.end, float(f"{self.interval:.4g}"), *self.recent[-4:]]
+
+    def signature(self) -> tuple[Any, ...]:
+        """Differs from an earlier one if `save` or the holes do."""
+        samples = (self.references[-2] if self.references else None, len(self.opening))
+        return (self.start, self.offset, self.dated, self.boot, self.tick, self.holes, *samples)
 
     def save(self) -> dict[str, Any]:
         """What changes seldom, apart from the holes."""

@@ -28,6 +28,7 @@ class Timeline:
     """In each method, `now` is the gateway's time in Unix seconds, or None for a recording."""
 
     buffer: Buffer = field(default_factory=lambda: Buffer(Record()))
+    record: Record = field(init=False)
     spreader: Spreader | None = None
     ticks: float = 1.0
     """Of the sender's timestamps, in a second."""
@@ -39,9 +40,8 @@ class Timeline:
     last_arrival: float = 0.0
     """Of any sample, counted or not."""
 
-    @property
-    def record(self) -> Record:
-        return self.buffer.record
+    def __post_init__(self) -> None:
+        self.record = self.buffer.record
 
     @property
     def held(self) -> int:
@@ -58,16 +58,19 @@ class Timeline:
         stamps = frame.stamps
         return self.time_unit == "auto" and stamps is not None and _median(stamps) < CLOCK_SET
 
-    def newest_time(self) -> float:
-        return self.record.newest_date()
-
-    def clear_way(self) -> Clock | None:
-        """The present clock, if dated samples that follow its end need no further thought."""
-        buffer = self.buffer
-        clocks = buffer.record.clocks
-        if buffer.runs or self.spreader or self.expects_repeats or not clocks:
+    def clear_way(self, is_dated: bool, boot: str | None) -> Clock | None:
+        """The present clock, if such samples need no further thought when they follow its end."""
+        clocks = self.record.clocks
+        if self.buffer.runs or self.spreader or self.expects_repeats or not clocks:
             return None
-        return clocks[0] if clocks[0].dated else None
+        return clocks[0] if clocks[0].dated is is_dated and clocks[0].boot == boot else None
+
+    def extend(self, frame: Frame, now: float | None) -> Run:
+        """Pass samples that follow the end of the clock from `clear_way`, with no hole."""
+        record = self.record
+        record.clocks[0].extend(frame.tj, frame.time)
+        record.arrival, self.buffer.backfill_since = now, None
+        return Run(frame, record.clocks[0].offset)
 
     def take(self, frame: Frame, now: float | None) -> Results:
         """Takes over `frame`, which is not empty and has only plausible temperatures."""
@@ -76,16 +79,10 @@ class Timeline:
             frame.time = frame.time + stamps / self.ticks_per_second(typical, now or 0.0)
             frame.stamps = None
         self.last_arrival = now or 0.0
-        clock, time = self.clear_way(), frame.time
-        if clock is not None and frame.stamped and frame.boot == clock.boot:
-            longest = clock.longest_step
-            if longest / 8 < time.item(0) - clock.end <= longest and not count_breaks(
-                time, longest
-            ):
-                clock.extend(frame)
-                buffer = self.buffer
-                buffer.record.arrival, buffer.backfill_since = now, None
-                return [Run(frame, clock.offset)]
+        if frame.stamped and (clock := self.clear_way(True, frame.boot)) is not None:
+            longest, step = clock.longest_step, frame.time.item(0) - clock.end
+            if longest / 8 < step <= longest and not count_breaks(frame.time, longest):
+                return [self.extend(frame, now)]
         results: Results = []
         if not frame.stamped:
             self._take_undated(frame, now, results)
@@ -160,6 +157,7 @@ class Timeline:
                 time += behind
         frame = replace(frame, time=time)
         if has_own_clock:
+            self.expects_repeats = False
             self._count(frame, now, results)
         else:
             buffer.hold(frame, now, results)
@@ -251,7 +249,7 @@ class Timeline:
         is_next = pause <= present.longest_step
         if is_next and not self.expects_repeats:
             return True
-        if any(may_own(c, frame.boot) and c.covers(frame.time).any() for c in clocks[1:]):
+        if any(may_own(c, frame.boot) and c.meets(frame.time) for c in clocks[1:]):
             return False
         if is_next or frame.retained or not present.interval:
             return True

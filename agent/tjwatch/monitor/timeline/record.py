@@ -55,7 +55,10 @@ class Record:
                 self._begin(frame, arrival, present.offset)
         present = self.clocks[0]
         present.dated, present.boot = frame.stamped, frame.boot or present.boot
-        present.advance(frame)
+        if frame.stamped:
+            present.advance(frame)
+        else:
+            present.extend(frame.tj, frame.time)
         self.arrival = arrival
         return Run(frame, present.offset, step)
 
@@ -114,6 +117,8 @@ class Record:
         if not self.clocks:
             return 0.0
         present = self.clocks[0]
+        if present.end >= CLOCK_SET and not present.far_ahead:
+            return -present.offset
         error = self.newest_date() - present.end
         # The network's delay varies from frame to frame, and must not move the dates.
         if not error or abs(error - self._date_error) > _SAME_DATE_S:

@@ -34,6 +34,19 @@ def slow_parts(timeline: Timeline) -> Parts:
     }
 
 
+def slow_signature(timeline: Timeline) -> tuple[Any, ...]:
+    """Differs from an earlier one if `slow_parts` does."""
+    record = timeline.record
+    # A clock's list of holes is replaced when it changes, so it compares quickly.
+    clocks = [(each.start, each.holes, each.end) for each in record.clocks[1:]]
+    runs = [
+        (len(run.frame), run.messages, run.overtaken, run.written_off, run.last_arrival)
+        for run in timeline.buffer.runs
+    ]
+    present = record.clocks[0].signature() if record.clocks else None
+    return (timeline.ticks, record.mixed_at, present, *clocks, *runs)
+
+
 def restore(device: str, parts: Parts) -> Timeline:
     saved, progress = parts["clock"], parts["progress"]
     if "present" in saved:

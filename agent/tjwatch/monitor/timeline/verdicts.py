@@ -63,15 +63,18 @@ def judge(run: HeldRun, situation: Situation) -> Verdict:
     is_next = present is not None and _is_next(run, present)
     contradicted, unknown = [], []
     for clock in clocks:
-        covered = clock.covers(run.frame.time)
-        if not covered.any():
+        if not clock.meets(run.frame.time):
             continue
+        covered = clock.covers(run.frame.time)
         # Boots are much alike, but a running clock seldom steps: that takes a clear difference.
         is_running = clock is present and run.first >= CLOCK_SET
         agrees = clock.agrees_with(run.frame, _DIFFERENT_K if is_running else 0.0)
         if agrees and _restarts(run, clock) and run.keeps_pace_for(_SHORT_PACE_S):
             agrees = False  # One boot may be just like the last, but a repeat would come faster.
-        if agrees or (run.is_outlived and not is_next and (agrees is None or clock is present)):
+        # Between the live frames of a new clock, its backlog may come: that goes on growing.
+        has_stopped = run.overtaken >= STRAY_AFTER + 2 * run.messages
+        is_left_behind = clock is present or (agrees is None and has_stopped)
+        if agrees or (run.is_outlived and not is_next and is_left_behind):
             return _repeat(run, clock, is_certain=run.is_outlived or not covered.all())
         if agrees is False:
             contradicted.append(clock)
@@ -100,7 +103,7 @@ def judge(run: HeldRun, situation: Situation) -> Verdict:
 def _is_next(run: HeldRun, clock: Clock) -> bool:
     """Whether the run begins just after counted samples, and meets none."""
     is_near = run.first - clock.counted_before(run.first) <= near_s(clock, run.size)
-    return is_near and not clock.covers(run.frame.time).any()
+    return is_near and not clock.meets(run.frame.time)
 
 
 def _judge_uncovered(
