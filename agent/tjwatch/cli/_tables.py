@@ -2,15 +2,13 @@
 
 import io
 import sys
-import time
 from collections.abc import Iterable, Sequence
 from typing import Any
 
 import orjson
 from rich.cells import cell_len
 
-from tjwatch.common.formatting import percent, printable, span
-from tjwatch.common.records import Report
+from tjwatch.common.formatting import printable, utc
 
 
 def print_json(document: Any) -> None:
@@ -38,34 +36,4 @@ def print_table(left: Sequence[str], right: Sequence[str], rows: Iterable[Sequen
     print(heading, rule * (sum(widths) + 2 * len(widths) - 2), *body, sep="\n")
 
 
-def date(seconds: float) -> str:
-    return time.strftime("%Y-%m-%d %H:%M:%S UTC", time.gmtime(seconds))
-
-
-def worst_first(reports: Iterable[Report]) -> list[Report]:
-    return sorted(reports, key=lambda each: (each["remaining_life_b10_h"], -each["damage"]))
-
-
-def print_reports(reports: Sequence[Report]) -> None:
-    """Worst first, with the caveats that apply underneath."""
-    headings = ("Cycles", "Life used", "Life left", "B10 life", "Observed")
-    print_table(["Device"], headings, map(_row, worst_first(reports)))
-    if any(each["learning"] for each in reports):
-        print("? Still learning: too little has been seen to rely on the forecast.")
-    if any(each["mechanism"] == "thermal_cycling" for each in reports):
-        print("c The base-plate solder wears out first; life used is the solder's.")
-    if any(each["generic_module"] for each in reports):
-        print("* Priced as a generic module; describe yours under [modules].")
-
-
-def _row(report: Report) -> list[str]:
-    doubt = "?" if report["learning"] else ""
-    by_case = report["mechanism"] == "thermal_cycling"
-    return [
-        report["device"] + (" *" if report["generic_module"] else ""),
-        f"{report['cycles']:,.1f}".removesuffix(".0"),
-        percent(report["damage_case"]) + " c" if by_case else percent(report["damage"]),
-        span(report["remaining_life_h"] * 3600) + doubt,
-        span(report["remaining_life_b10_h"] * 3600) + doubt,
-        span(report["observed_h"] * 3600),
-    ]
+date = utc
