@@ -18,6 +18,7 @@ from benchmarks.rig import cpu_s, resident_mb, rig, scratch, stop_and_check, wai
 from tests.agent.monitor.loads import damages, estimator, intervals, simulate
 from tests.models.thermal import devices, gecko
 from tjwatch_models import lifetime_model
+from tjwatch_models.compiler import kernel_in_use
 from tjwatch_models.thermal.junction import operating_point
 from tjwatch_models.units import DAY, HOUR, YEAR
 from tjwatch_sim.profiles import PROFILES
@@ -114,7 +115,16 @@ def _load_messages() -> Iterator[Message]:
             yield f"tjwatch/plant-1/inv-{index}/load", orjson.dumps(sample)
 
 
-def cost() -> None:
+def _tj_messages() -> Iterator[Message]:
+    """As many devices as the loads give, for comparison."""
+    for topic, payload in _load_messages():
+        load = orjson.loads(payload)
+        for chip in ("switch", "diode"):
+            sample = {"t": load["t"], "tj": load["t_sink"] + load["i_rms"] / 4}
+            yield topic.replace("/load", f"/{chip}/tj"), orjson.dumps(sample)
+
+
+def _measure(title: str, messages: Iterator[Message], per_second: int) -> None:
     with scratch() as folder, rig() as (broker, agent), Publisher(broker.port) as publisher:
         files = {"switch_file": devices.IGBT, "diode_file": devices.DIODE}
         for key, content in files.items():
@@ -122,15 +132,21 @@ def cost() -> None:
         agent.stop()
         module = {key: str(folder / key) for key in files}
         agent.configure(modules={"made-up": module}, converters=[{"module": "made-up"}])
-        pid, messages = agent.start().process.pid, _load_messages()
-        for duration in (15, 40):  # The first part has the imports that a first report needs.
+        pid = agent.start().process.pid
+        for duration in (12, 30):  # The first part has the imports that a first report needs.
             cpu = cpu_s(pid)
-            for _ in publisher.send_paced(messages, CONVERTERS, duration):
+            for _ in publisher.send_paced(messages, per_second, duration):
                 pass
         share, memory = (cpu_s(pid) - cpu) / duration, resident_mb(pid)
-        print(f"{CONVERTERS} converters at 1 Hz: {share:.1%} of a core, {memory:.0f} MB")
+        print(f"{title}: {share:.1%} of a core, {memory:.0f} MB")
         wait_for_messages(agent, publisher.sent)
-        stop_and_check(agent, 2 * publisher.sent)
+        stop_and_check(agent, publisher.sent * 2 * CONVERTERS // per_second)
+
+
+def cost() -> None:
+    print(f"{CONVERTERS} converters at 1 Hz, one sample a message; kernels: {kernel_in_use()}")
+    _measure("load", _load_messages(), CONVERTERS)
+    _measure("Tj of a switch and a diode", _tj_messages(), 2 * CONVERTERS)
 
 
 PARTS = {each.__name__: each for each in (losses, ripple, damage, cooling, cost)}

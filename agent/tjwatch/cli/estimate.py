@@ -39,7 +39,7 @@ _DEVICE = {
 }
 _SENSORS = {"tc": "the case", "t_ntc": "the module's NTC", "t_sink": "the heat sink"}
 _START_T_ON_S = 60.0
-_FROM_FLAGS = "flags"
+_FROM_FLAGS = "module"
 
 
 def _flag(key: str) -> str:
