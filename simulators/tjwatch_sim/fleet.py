@@ -96,12 +96,12 @@ class _Converter:
         sleeps_by = ("i_rms",) if "sleep" in fleet.faults else ()
         self._fields = dict.fromkeys(("tj", *fleet.fields, *sleeps_by))
         unit = Unit(
-            self._switches,
-            np.exp(spread * np.array(draws)),
-            fleet.module,
-            fleet.start,
-            fleet.dt,
-            Randomness(fleet.seed),
+            switches=self._switches,
+            scatter=np.exp(spread * np.array(draws)),
+            module=fleet.module,
+            start=fleet.start,
+            dt=fleet.dt,
+            site_randomness=Randomness(fleet.seed),
             randomness=randomness,
             fields=frozenset(self._fields),
         )

@@ -134,7 +134,6 @@ class Sparkplug(Firmware):
 
     @property
     def last_will(self) -> Message:
-        # The broker keeps the will from the start of the connection, so all births share its bdSeq.
         payload = encode_payload(self._stamp_ms, [self._birth_number()], seq=None)
         return Message(self._due_s, self._topic("NDEATH"), payload)
 
@@ -154,7 +153,8 @@ class Sparkplug(Firmware):
         return self._message(self._topic("NBIRTH"), [self._birth_number(), rebirth])
 
     def _birth_number(self) -> bytes:
-        return encode_metric(Metric("bdSeq", INT64, self._stamp_ms, 0), described=True)
+        number = (self._boot or 0) % 256
+        return encode_metric(Metric("bdSeq", INT64, self._stamp_ms, number), described=True)
 
     def _device_birth(self, name: str) -> Message:
         device = self._devices[name]

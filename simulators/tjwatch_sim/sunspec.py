@@ -78,19 +78,19 @@ class Inverters:
             raise ValueError(f"Modbus has unit ids for {MOST_UNITS} converters")
         self._fleet = fleet
         self._maps: dict[int, bytes] = {}  # of the units that answer
-        self._connections: set[asyncio.StreamWriter] = set()
+        self._conversations: set[asyncio.Task[None]] = set()
         self.reads = 0
 
     @contextlib.asynccontextmanager
     async def listening(self, port: int) -> AsyncIterator[None]:
-        server = await asyncio.start_server(self._converse, HOST, port)
+        server = await asyncio.start_server(self._accept, HOST, port)
         try:
             yield
         finally:
             server.close()
-            for connection in self._connections:
-                connection.close()
-            await server.wait_closed()
+            for conversation in self._conversations:
+                conversation.cancel()
+            await asyncio.gather(*self._conversations, return_exceptions=True)
 
     async def run(self) -> None:
         """Keep the registers up to date until the fleet's time is over."""
@@ -109,8 +109,13 @@ class Inverters:
             if state(sample, FALLS_SILENT)[0]:
                 del self._maps[unit]
 
+    def _accept(self, reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
+        # A task of our own, because Python 3.11 logs an error if the server's task is cancelled.
+        conversation = asyncio.create_task(self._converse(reader, writer))
+        self._conversations.add(conversation)
+        conversation.add_done_callback(self._conversations.discard)
+
     async def _converse(self, reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
-        self._connections.add(writer)
         with contextlib.suppress(EOFError, ConnectionError), contextlib.closing(writer):
             while True:
                 header = await reader.readexactly(_HEADER.size)
@@ -120,7 +125,6 @@ class Inverters:
                 reply = self._reply(unit, await reader.readexactly(length - 1))
                 writer.write(_HEADER.pack(transaction, 0, len(reply) + 1, unit) + reply)
                 await writer.drain()
-        self._connections.discard(writer)
 
     def _reply(self, unit: int, request: bytes) -> bytes:
         def refusal(code: int) -> bytes:

@@ -56,7 +56,7 @@ def test_life_runs_down_at_different_rates_and_alerts_fire(tmp_path):
         page = re.search(r"Status page: (\S+)", said())[1]
         direct = urllib.request.build_opener(urllib.request.ProxyHandler({}))
         with direct.open(page + "api/devices", timeout=30) as answer:
-            assert len(json.load(answer)["devices"]) == 6
+            assert len(json.load(answer)["devices"]) == 8
         assert process.wait(60) == 0
 
     rows = ROW.findall(said())
@@ -64,7 +64,10 @@ def test_life_runs_down_at_different_rates_and_alerts_fire(tmp_path):
     assert 78 < crane[0] < crane[-1]
     used = {name: float(used) for name, used, _ in rows}
     assert crane[-1] - 78 > used["wind-1/u_hi_diode"] > used["wind-1/u_hi"]
-    assert crane[-1] - 78 > used["pv-1/u_hi"] > used["pv-1/u_hi_diode"]
+    assert crane[-1] - 78 > used["pv-1/switch"] > used["pv-1/diode"]
+    left = {name: left for name, _, left in rows}
+    assert " to " in left["crane-1/u_hi"]
+    assert left["roof-1/switch"] == "learning"
     assert "\x1b" not in said()
     assert all(len(line) <= 80 for line in said().splitlines() if not line.startswith("Alert"))
     assert not installed.exists()
@@ -124,7 +127,7 @@ def test_it_says_so_when_the_agent_dies(tmp_path):
             pid: Path(f"/proc/{pid}/cmdline").read_text() for pid in descendants(process.pid)
         }
         (agent,) = [
-            pid for pid, line in commands.items() if "\0run\0" in line and "tether" not in line
+            pid for pid, line in commands.items() if "\0run\0" in line and "child_process" not in line
         ]
         os.kill(agent, signal.SIGKILL)
         assert process.wait(60) == 1

@@ -76,10 +76,10 @@ def test_no_fault_of_the_link_or_the_clock_costs_a_sample_or_a_cycle(mosquitto, 
         "junk": "junk=1",
         "names": "junk-names=1",
         "resends": "resends=0.3",
-        "swaps": "swaps=1",
+        "swaps": "swaps=1@3",
         "backlog": "backlog=12@6",
         "coarse": "coarse-clock --payload timed",
-        "reboots": "reboots=6",
+        "reboots": "reboots=6 --fault noise=0.05",  # No two boots are alike to the last digit.
         "numbered": "reboots=6 --boot",
         "historical": "backlog=12@6 --payload sparkplug",
         "reborn": "reboots=12 --payload sparkplug",
@@ -128,7 +128,9 @@ def test_a_load_gives_the_same_estimate_in_every_form(mosquitto, agent):
     simulated = agent.report("tj/pv-1/u_hi", samples=180)
     for report in reports:
         assert "estimated_tj" in report["warnings"]
-        assert report["damage"] == pytest.approx(reports[0]["damage"], rel=1e-3)
+        # The agent holds a Sparkplug value until the next, which makes each change a step.
+        within = 0.15 if report["device"].startswith("sparkplug") else 1e-3
+        assert report["damage"] == pytest.approx(reports[0]["damage"], rel=within)
         # Both sides use one data sheet, so this shows that the keys agree, and not the physics.
         assert report["tj"] == pytest.approx(simulated["tj"], abs=1)
 
