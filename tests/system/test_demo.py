@@ -127,7 +127,9 @@ def test_it_says_so_when_the_agent_dies(tmp_path):
             pid: Path(f"/proc/{pid}/cmdline").read_text() for pid in descendants(process.pid)
         }
         (agent,) = [
-            pid for pid, line in commands.items() if "\0run\0" in line and "child_process" not in line
+            pid
+            for pid, line in commands.items()
+            if "\0run\0" in line and "child_process" not in line
         ]
         os.kill(agent, signal.SIGKILL)
         assert process.wait(60) == 1

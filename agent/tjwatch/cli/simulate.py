@@ -7,9 +7,8 @@ import sys
 from pathlib import Path
 
 from tjwatch.cli._simulate_flags import add_arguments
-from tjwatch.cli._tables import date
 from tjwatch.common.errors import InputError
-from tjwatch.common.formatting import printable, span
+from tjwatch.common.formatting import printable, span, utc
 from tjwatch.config import load_config
 from tjwatch.desk.simulate import entries, outputs
 from tjwatch.desk.simulate.scenario import build_firmware, build_fleet
@@ -100,7 +99,7 @@ def _introduce(fleet: Fleet) -> None:
     first = f"the load of {converter}" if fleet.sends_load else f"{converter}/{fleet.switches[0]}"
     others = f" and {fleet.devices - 1:,} more" if fleet.devices > 1 else ""
     length = f"for {span(fleet.duration_s)}" if math.isfinite(fleet.duration_s) else "until Ctrl-C"
-    _say(f"Simulating {first}{others}, every {fleet.dt:g} s from {date(fleet.start)}, {length}.")
+    _say(f"Simulating {first}{others}, every {fleet.dt:g} s from {utc(fleet.start)}, {length}.")
     if "ripple_k" in fleet.profile.extras and not ("ripple_k" in fleet.extras or fleet.sends_load):
         fastest = 1 / (SAMPLES_PER_PERIOD * fleet.dt)
         _say(f"Ripple above {fastest:.3g} Hz is left out of tj; --with ripple reports it.")
