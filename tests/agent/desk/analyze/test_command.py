@@ -354,6 +354,6 @@ def test_simulate_follows_the_rms_of_an_alternating_current(tmp_path):
     for name in ("ac", "rms"):
         flags = ["--duration", "20", "--switches", "u_hi", "-o", str(tmp_path / "out.csv")]
         assert main(["simulate", "current", "--input", str(tmp_path / f"{name}.csv"), *flags]) == 0
-        ends.append(float(exported(tmp_path / "out.csv")[-1]["u_hi"]))
+        ends.append(float(exported(tmp_path / "out.csv")[-1]["tj_u_hi"]))
     assert ends[0] == pytest.approx(ends[1], abs=0.02)
     assert ends[0] > 50

@@ -54,6 +54,8 @@ def log_of(headings):
         ("Max. IGBT-Temperatur;Mittelwert IGBT-Temperatur", "Mittelwert IGBT-Temperatur"),
         ("Temp onduleur moy;Temp onduleur maxi;Temp onduleur écart type", "Temp onduleur moy"),
         ("Tj_U_mean;Tj_U_max;Tj_V_mean;Tj_V_max;Tj_V_stddev", "Tj_U_mean;Tj_V_mean"),
+        ("Tj_median;Tj_min;Tj_max;Tj_p95", "Tj_median"),
+        ("Tj (controller);Controller temp", "Tj (controller)"),
         ("TjMin;TjAvg;TjMax", "TjAvg"),
     ],
 )
@@ -79,6 +81,17 @@ def test_without_a_clear_best_the_candidates_and_the_flag_are_named(read, headin
 def test_values_rule_out_a_state_that_is_named_like_a_switch(read):
     content = table("time;S1;IGBT;Inverter temp", range(24), [0, 1] * 12, [6] * 24, PULSES)
     assert read(content).switches == ["Inverter temp"]
+
+
+def test_a_count_of_chips_does_not_beat_a_temperature(read):
+    with pytest.raises(InputError, match="'IGBTs', 'Inverter temp'"):
+        read(table("time;IGBTs;Inverter temp", range(24), [24] * 24, PULSES))
+
+
+def test_devices_under_an_unknown_heading_are_noticed_beside_a_known_one(read):
+    rows = [f"{t},tj,{side},{40 + t}\n" for t in range(4) for side in ("left", "right")]
+    with pytest.raises(InputError, match="--device-column 'side'"):
+        read("time,signal,side,value\n" + "".join(rows))
 
 
 def test_a_constant_rating_is_not_the_junction(read):

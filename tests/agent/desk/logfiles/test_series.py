@@ -28,6 +28,8 @@ def bench(headings, cells):
         ("Time;Heating time (s);Min Tj (°F);Max Tj (°F)", "t 2 122 248"),
         ("Cycle;Time;On time;T_min;T_max;Tc_max", "n t 2 50 120 70"),
         ("N;Time;t_on;Delta T;Tjmax;I load (A)", "n t 2 70 120 300"),
+        ("Cycle;Time;Heating (s);D Tj;Tj Max", "n t 2 70 120"),
+        ("Zyklus;Zeit;Einschaltdauer;Tj-Hub;Tj max", "n t 2 70 120"),
         ("Cycle count;Time;t_on;swing;Tjm", "n t 2 70 85"),
     ],
 )

@@ -83,6 +83,7 @@ _PHRASES = {
     Tag.HEATING_TIME: "t_on ton t_heat* theat on_time time_on on_duration heat*_time "
     "heat*_duration pulse_width pulse_length pulse_duration pulse_time t_pulse t_ein *heizzeit "
     "*heizdauer einschaltzeit einschaltdauer pulsdauer *_de_chauff* *_d*_riscaldamento "
+    "tiempo_de_encendido tempo_di_accensione temps_on tempo_on tiempo_on "
     "tiempo_de_calentamiento tempo_de_aquecimento opwarmtijd czas_grzania czas_nagrzewania",
     Tag.COOLING_TIME: "t_off toff off_time time_off off_duration cool*_time cool*_duration t_aus "
     "*kuhlzeit *kuehlzeit *kuhldauer ausschaltzeit ausschaltdauer pausenzeit afkoeltijd "
@@ -91,8 +92,9 @@ _PHRASES = {
     Tag.CASE: "base_plate",
     Tag.DC: "c_c d_c corrente_continua courant_continu corriente_continua",
     Tag.AC: "c_a a_c",
-    Tag.DEVIATION: "std_dev st_dev standard_dev* ecart_type dev*_standard desv*_estandar",
+    Tag.DEVIATION: "p_9? p_50 p_25 p_75 std_dev st_dev standard_dev* ecart_type dev*_standard desv*_estandar",
     Tag.SWING: "peak_to_peak",
+    Tag.JUNCTION | Tag.SWING: "tj_hub tvj_hub",
     Tag.JUNCTION: "t_j t_vj t_v_j",
     Tag.HEAT_SINK | Tag.TEMPERATURE: "tmp_snk",
 }
@@ -120,9 +122,9 @@ _WORDS = {
     "warning count counter number num anzahl nombre numero aantal antal liczba online "
     "aktiv actifs attivi activos installed available connected index idx sample samples row "
     "record id nr no n unnamed table serial version type code enable* cmd command",
-    Tag.JUNCTION: "tj* tvj* junc* tjunc* jct *sperrschicht* jonction giunzione union juncao "
+    Tag.JUNCTION: "tj* tvj* junc* tjunc* jct *sperrschicht* *jonction *giunzione union juncao "
     "juntura junctie* *sperlaag* złacz* zlacz* prechod* sparrskikt* liitos* перехода 结温",
-    Tag.CHIP: "*igbt* tdiode* diod* fwd mosfet* fet sic gan tchip* chip* die switch puce "
+    Tag.CHIP: "*igbt* tdiode* diod* fwd mos mosfet* fet sic gan tchip* chip* die switch puce "
     "transistor* tranzystor* thyristor* semiconduct* halbleiter* кристалл*",
     Tag.POWER_STAGE: "stack endstufe* ipm bridge halfbridge *brucke* pebb",
     Tag.MODULE: "tmodul* modul* moduł* модул*",
@@ -131,7 +133,7 @@ _WORDS = {
     "involucro behuizing obudow*",
     Tag.HEAT_SINK: "tsink sink heatsink* th ths dissipat* disipador dissipador radiat?r* "
     "radiateur chladic* радиатор*",
-    Tag.CONVERTER: "inv inverter* invertor* inversor* convert* conv *richter* wr onduleur* "
+    Tag.CONVERTER: "inv inverter* invertteri* invertor* inversor* convert* conv *richter* wr onduleur* "
     "variateur variador omvormer* falownik* menic* stridac* *riktare* drive vfd инвертор*",
     Tag.CABINET: "cabinet cab tmpcab enclosure *schrank* armoire armadio quadro armario "
     "internal interior innen* interne interna",
@@ -154,13 +156,13 @@ _WORDS = {
     Tag.DC: "dc cc idc vdc udc pdc bus vbus link dclink zwischenkreis* uzk gleich* tussenkring*",
     Tag.SWITCHING: "switching sw fsw pwm carrier schaltfreq* taktfreq* pulsfreq* decoupage "
     "commutation commutazione conmutacion schakel*",
-    Tag.MEAN: "avg ave average mean mittel* mw durchschnitt* moy moyen* media medio med prom "
+    Tag.MEAN: "avg ave average mean median mittel* mw durchschnitt* moy moyen* media medio med prom "
     "promedio gem gemiddeld* medel* sredni* prumer* tjm tvjm",
     Tag.MINIMUM: "min mini minim* lowest valley",
     Tag.MAXIMUM: "max maxi maxim* massim* maks* highest peak hochst* spitze* pico picco",
     Tag.LOW: "low lo cold kalt start unten froid* fredd* fri?",
     Tag.HIGH: "high hi hot heiss warm end ende oben chaud* cald? caliente",
-    Tag.DEVIATION: "std stdev stddev stdv sd sdv dev deviation sigma var variance *abw* desv* "
+    Tag.DEVIATION: "percentil* quantil* std stdev stddev stdv sd sdv dev deviation sigma var variance *abw* desv* "
     "deviazione odchyl*",
     Tag.SWING: "swing delta dt range temperaturhub excursion escursione amplitude diff* rise pp",
     Tag.RMS: "rms irms eff ieff effektiv* efficace eficaz",
@@ -182,7 +184,7 @@ _SYMBOLS = {
 _POSITION = re.compile(r"[tdqs] \d\d?|[abcuvw] (?:hi|lo|high|low|hs|ls|top|bot|upper|lower)\b.*")
 _WILDCARDS = str.maketrans({"*": r"\w*", "?": r"\w", "_": " "})
 _PIECES = str.maketrans("*?_", "   ")
-_DELTA = re.compile(r"(?<![A-Za-z])d_?(?=T)|[Δ∆]")
+_DELTA = re.compile(r"(?<![A-Za-z])d[ _]?(?=T)|[Δ∆]")
 _GLUED = re.compile(r"\b(d|delta)?(t|tv?j|tc|temp)(min|max|avg|mean|std)?\b")
 _NOT_THE_SUBJECT = Tag.TEMPERATURE | Tag.JUNCTION | Tag.CASE | Tag.TIME | STATISTICS
 _FILLERS = frozenset({"t", "of", "de", "di", "del", "della", "du", "la", "der", "value", "deg"})

@@ -24,7 +24,7 @@ def unaccented(text: str) -> str:
 
 def visible(name: str) -> str:
     """What cannot be seen does not make another name: padding, control codes, kinds of space."""
-    return " ".join(_INVISIBLE.sub("", name).split())
+    return " ".join(unicodedata.normalize("NFC", _INVISIBLE.sub("", name)).split())
 
 
 def words(name: str) -> list[str]:

@@ -75,10 +75,11 @@ def find_layout(sheet: Sheet, dialect: Dialect, selection: Selection) -> Layout:
     for switch in switches:
         _require_time(switch, axes, selection)
     time_columns = [index for axis in axes.values() if axis for index in axis.wanted]
-    if not owners and not names and selection.device_column is None:
+    known = [*owners, *filter(None, [names])]
+    if selection.device_column is None:
         others = [signal for signal in free if signal not in used]
-        devices.refuse_hidden_devices(sheet, sorted(set(time_columns)), others)
-    taken = {*time_columns, *(s.index for s in (*used, *owners, *filter(None, [names])))}
+        devices.refuse_hidden_devices(sheet, sorted(set(time_columns)), known, others)
+    taken = {*time_columns, *(s.index for s in (*used, *known))}
     unused = [s.name for s in signals if s.label and s not in used]
     unused += [signal.name for signal in columns if signal.index not in taken]
     return Layout(switches, axes, owners, names, signs, unused)

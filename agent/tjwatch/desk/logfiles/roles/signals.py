@@ -1,5 +1,6 @@
 """The candidates for a role: a sheet's columns, or the names in a table with a row per reading."""
 
+import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from fnmatch import fnmatchcase
@@ -8,15 +9,20 @@ from functools import cached_property
 import numpy as np
 
 from tjwatch.desk.logfiles.cells.lexicon import NONE, Tag, meaning
-from tjwatch.desk.logfiles.cells.names import plain, visible
+from tjwatch.desk.logfiles.cells.names import plain, visible, words
 from tjwatch.desk.logfiles.cells.numbers import NumberReader, cell_unit, is_blank
-from tjwatch.desk.logfiles.cells.units import columns_from, is_temperature, stated_unit
+from tjwatch.desk.logfiles.cells.units import SECONDS_PER, columns_from, is_temperature, stated_unit
 from tjwatch.desk.logfiles.formats.sheet import HEAD_ROWS, Kind, Sheet, labels, texts
 from tjwatch.desk.logfiles.remarks import Remarks, listed
 from tjwatch_models.arrays import Floats
 
 MOST_NAMES = 20_000
 UNIT_HEADINGS = frozenset({"unit", "units", "einheit", "unite", "unita", "unitofmeasurement"})
+# Beside a cycle's number, a duration needs no more than one of these words.
+_PHASES_OF_A_CYCLE = {
+    Tag.HEATING_TIME: r"\b(heat|heiz|puls|impuls|chauff|riscald|calent|on\b|ein\b)",
+    Tag.COOLING_TIME: r"\b(cool|kuhl|abkuhl|paus|refroid|raffredd|enfri|off\b|aus\b)",
+}
 _UNIT_TAGS = {
     **dict.fromkeys(("A", "kA", "mA"), Tag.CURRENT),
     **dict.fromkeys(("V", "kV", "mV"), Tag.VOLTAGE),
@@ -118,17 +124,25 @@ def labelled_signals(names: Signal, values: Signal) -> list[Signal]:
     return _in_context(signals)
 
 
+def is_of_a_bench(signals: Iterable[Signal]) -> bool:
+    return any(signal.tags & (Tag.CYCLE | Tag.HEATING_TIME) for signal in signals)
+
+
 def _in_context(signals: list[Signal]) -> list[Signal]:
     """Settle the words whose meaning depends on the other headings."""
     spellings = {plain(signal.name) for signal in signals}
     is_solar = any(signal.tags & Tag.IRRADIANCE for signal in signals)
-    is_bench = any(signal.tags & (Tag.CYCLE | Tag.HEATING_TIME) for signal in signals)
+    is_bench = is_of_a_bench(signals)
     for signal in signals:
         if "w" + plain(signal.name)[1:] in spellings and signal.unit not in _UNIT_TAGS:
             signal.tags &= ~Tag.VOLTAGE  # beside W_IGBT, U_IGBT is a phase
         if is_solar and Tag.MODULE in signal.tags:
             signal.tags |= Tag.SOLAR
         if is_bench and not signal.tags & Tag.POSITION and "side" not in signal.subject:
+            name = " ".join(words(signal.name))
+            signal.tags |= Tag.SWING if re.fullmatch(r"d t(v? ?j)?( [kc])?", name) else NONE
+            for tag, pattern in _PHASES_OF_A_CYCLE.items() if signal.unit in SECONDS_PER else ():
+                signal.tags |= tag if re.search(pattern, name) else NONE
             signal.tags |= Tag.MINIMUM if Tag.LOW in signal.tags else NONE
             signal.tags |= Tag.MAXIMUM if Tag.HIGH in signal.tags else NONE
     return signals

@@ -37,13 +37,13 @@ def switch_of(
     members: list[Signal], others: Sequence[Signal], is_alone: bool, t_on: float | None
 ) -> Switch:
     """One switch from the statistics of its temperature. `t_on` is the --t-on flag, in seconds."""
-    found = {key: s for tag, key in _KEYS.items() for s in members if s.tags & STATISTICS == tag}
+    found = {key: s for tag, key in _KEYS.items() for s in members[::-1] if s.tags & STATISTICS == tag}
     found = found or {"tj": members[0]}
     lead, remarks = next(iter(found.values())), members[0].sheet.remarks
     bench = {key: s for key, role in _CYCLE_ROLES.items() if (s := _own(role, lead, others, True))}
     swing = _own(SWING, lead, others, is_alone)
     numbered = "cycle" in bench and _numbers_the_rows(bench["cycle"])
-    if "tj" in found and not (numbered and (swing or len(found) > 2)):
+    if "tj" in found and not (numbered and (swing or "t_on" in bench or len(found) > 2)):
         return Switch(found["tj"].name, {"tj": found["tj"]})
     levels = {key: signal for key, signal in found.items() if key != "tj"}
     has_extremes = {"tj_min", "tj_max"} <= levels.keys()
@@ -104,7 +104,7 @@ def _means_show_the_swings(mean: Signal, signals: dict[str, Signal]) -> bool:
 
 def _common_name(signals: list[Signal]) -> str:
     """Tj_U for Tj_U_max and Tj_U_min."""
-    parts = signals[0].name.replace("_", " ").split()
+    parts = re.sub(r"(?<=[jJ]),?(?i:max|min)", "", signals[0].name).replace("_", " ").split()
     ends = STATISTICS | Tag.LOW | Tag.HIGH
     kept = [part for part in parts if meaning(part).tags & ~ends or not meaning(part).tags]
     return ("_" if "_" in signals[0].name else " ").join(kept) or signals[0].name

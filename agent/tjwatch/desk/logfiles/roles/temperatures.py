@@ -9,7 +9,7 @@ from tjwatch.desk.logfiles.cells.lexicon import NONE, STATISTICS, Tag, meaning
 from tjwatch.desk.logfiles.cells.names import words
 from tjwatch.desk.logfiles.cells.units import TEMPERATURE_UNITS
 from tjwatch.desk.logfiles.roles.scoring import RULED_OUT, Role
-from tjwatch.desk.logfiles.roles.signals import Signal, names_of
+from tjwatch.desk.logfiles.roles.signals import Signal, is_of_a_bench, names_of
 
 T = Tag.TEMPERATURE
 IN_A_SWITCH = Tag.JUNCTION | Tag.POSITION | Tag.CHIP
@@ -54,7 +54,8 @@ def _as_temperature(signal: Signal) -> float:
     if is_counter or np.abs(values).max() < _COLDEST_PEAK_C:
         return RULED_OUT
     # "IGBT" is a temperature more surely than "IGBTs failed".
-    return -5 if Tag.CHIP in signal.tags and meaning(signal.name).unknown else 0
+    is_count = len(values) >= _FEWEST_TO_JUDGE and np.ptp(values) < 10 and not (values % 1).any()
+    return -5 if Tag.CHIP in signal.tags and (is_count or meaning(signal.name).unknown) else 0
 
 
 JUNCTION = Role(
@@ -74,8 +75,7 @@ JUNCTION = Role(
     },
     against={
         **NOT_A_READING,
-        Tag.CASE | Tag.HEAT_SINK | Tag.AMBIENT: Tag.JUNCTION,
-        Tag.OTHER_PART: NONE,
+        Tag.CASE | Tag.HEAT_SINK | Tag.AMBIENT | Tag.OTHER_PART: Tag.JUNCTION,
         Tag.CABINET: IN_A_SWITCH | Tag.POWER_STAGE | Tag.CONVERTER,
         Tag.MACHINE | Tag.SOLAR | Tag.WIND: IN_A_SWITCH | Tag.POWER_STAGE | Tag.CONVERTER,
     },
@@ -101,14 +101,15 @@ _CHANNELS = {
 
 def junction_sets(signals: Sequence[Signal]) -> list[list[Signal]]:
     """For each switch, its temperature or the statistics of it. Refuses if the choice is open."""
-    if not any(signal.tags & (Tag.MINIMUM | Tag.MEAN | Tag.SWING) for signal in signals):
+    has_statistics = any(s.tags & (Tag.MINIMUM | Tag.MEAN | Tag.SWING) for s in signals)
+    if not has_statistics and not is_of_a_bench(signals):
         signals = [signal for signal in signals if not _is_rating(signal)]
     found = JUNCTION.contenders(signals)
     sets: dict[object, list[Signal]] = {}
     for signal in found:
         key: object = (_subject(signal), signal.tags & _PLACES)
-        if any(s.tags & STATISTICS == signal.tags & STATISTICS for s in sets.get(key, ())):
-            key = signal
+        if any(not (s.tags | signal.tags) & STATISTICS for s in sets.get(key, ())):
+            key = signal  # Two plain readings are two switches.
         sets.setdefault(key, []).append(signal)
     firsts = [members[0] for members in sets.values()]
     if len(firsts) > 1 and not _are_peers(firsts):
