@@ -47,7 +47,9 @@ def assumptions(reports: Sequence[Report]) -> list[str]:
             "[modules], and give --module."
         )
     if any("under_a_year" in report["warnings"] for report in reports):
-        lines.append("Not every season is in the log (under_a_year): a whole year's is surer.")
+        lines.append(
+            "The log does not cover every season (under_a_year): a longer one narrows the range."
+        )
     return lines
 
 

@@ -121,9 +121,13 @@ def _varying(sheet: Sheet, signals: list[Signal], known: list[Signal]) -> list[S
     return [(known + signals)[place] for place in used[len(known) :]]
 
 
-def refuse_hidden_devices(sheet: Sheet, time_columns: list[int], known: list[Signal], others: list[Signal]) -> None:
+def refuse_hidden_devices(
+    sheet: Sheet, time_columns: list[int], known: list[Signal], others: list[Signal]
+) -> None:
     """Rows of several devices, read as one, would make a swing of every difference between them."""
-    stamps = list(zip(*(sheet.head[i] for i in time_columns), *(s.cells for s in known), strict=True))
+    stamps = list(
+        zip(*(sheet.head[i] for i in time_columns), *(s.cells for s in known), strict=True)
+    )
     for signal in others:
         cells, names = signal.cells, set(signal.cells)
         if signal.unit or _STATE_WORDS & set(words(signal.name)):
@@ -135,7 +139,9 @@ def refuse_hidden_devices(sheet: Sheet, time_columns: list[int], known: list[Sig
         takes_turns = changes > len(cells) * 0.6 and "" not in names
         shares_stamps = len(set(stamps)) <= len(stamps) * 0.6
         tells_rows_apart = len(set(zip(stamps, cells, strict=False))) == len(cells)
-        if (is_text and takes_turns and not known) or (time_columns and shares_stamps and tells_rows_apart):
+        if (is_text and takes_turns and not known) or (
+            time_columns and shares_stamps and tells_rows_apart
+        ):
             name = quoted(signal.name)
             raise sheet.remarks.error(
                 f"the rows seem to belong to several devices, named in {name}. Give "

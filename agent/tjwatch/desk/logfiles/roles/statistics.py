@@ -37,7 +37,9 @@ def switch_of(
     members: list[Signal], others: Sequence[Signal], is_alone: bool, t_on: float | None
 ) -> Switch:
     """One switch from the statistics of its temperature. `t_on` is the --t-on flag, in seconds."""
-    found = {key: s for tag, key in _KEYS.items() for s in members[::-1] if s.tags & STATISTICS == tag}
+    found = {
+        key: s for tag, key in _KEYS.items() for s in members[::-1] if s.tags & STATISTICS == tag
+    }
     found = found or {"tj": members[0]}
     lead, remarks = next(iter(found.values())), members[0].sheet.remarks
     bench = {key: s for key, role in _CYCLE_ROLES.items() if (s := _own(role, lead, others, True))}
