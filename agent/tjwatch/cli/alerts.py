@@ -2,12 +2,12 @@
 
 import argparse
 
-from tjwatch.alerts.notifying import is_told
 from tjwatch.cli import add_config_flag, add_json_flag
 from tjwatch.cli._requests import add_by_flag, submit
-from tjwatch.cli._tables import date, print_json, print_table
+from tjwatch.cli._tables import print_json, print_table
+from tjwatch.common.alert_groups import group_by_part, stands_for
 from tjwatch.common.errors import InputError
-from tjwatch.common.formatting import printable, span
+from tjwatch.common.formatting import printable, span, utc
 from tjwatch.common.names import matches
 from tjwatch.common.records import SEVERITIES, Alert
 from tjwatch.config import Config, load_config
@@ -49,19 +49,14 @@ def _list(config: Config, args: argparse.Namespace) -> int:
     if args.json:
         print_json({"alerts": alerts})
         return 0
-    same_part: dict[tuple[str | None, str], list[Alert]] = {}
-    for alert in alerts:
-        gravest = alert.get("superseded_by") or alert["name"]
-        same_part.setdefault((alert.get("part") or alert["device"], gravest), []).append(alert)
-    for group in same_part.values():
-        alert = max(group, key=lambda each: (not each.get("superseded_by"), is_told(each)))
-        print(f"{alert['severity']} {alert['name']}, since {date(alert['raised_at'])}")
+    for group in group_by_part(alerts):
+        alert = group[0]
+        print(f"{alert['severity']} {alert['name']}, since {utc(alert['raised_at'])}")
         print(f"  {printable(alert['message'])}")
         if len(group) > 1:
-            names = ", ".join(sorted({each["name"] for each in group if each is not alert}))
-            print(f"  It stands for {len(group) - 1} more on this part: {names}")
+            print(f"  {stands_for(group)}")
         if alert["acknowledged_by"]:
-            print(f"  Acknowledged by {alert['acknowledged_by']}, {date(alert['acknowledged_at'])}")
+            print(f"  Acknowledged by {alert['acknowledged_by']}, {utc(alert['acknowledged_at'])}")
     if not alerts:
         print("No alert is raised.")
     return 0

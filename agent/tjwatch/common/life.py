@@ -51,12 +51,12 @@ def series_range(reports: Iterable[Report], cap_h: float = MAX_LIFE_H) -> LifeRa
     """Hours until the first of these switches fails. Each counts `stands_for` times."""
     reports = list(reports)
     ranges = [range_of(each) for each in reports]
-    if parts := [part for each in reports for part in _wearouts(each)]:
+    if parts := [part for each in reports for part in wearouts(each)]:
         ranges.append(life_range(parts, cap_h))
     return earliest(*ranges)
 
 
-def _wearouts(report: Report) -> list[Wearout]:
+def wearouts(report: Report) -> list[Wearout]:
     """What the report's own range was computed from. Empty for an older agent's."""
     if report.get("failure_damage") is None:
         return []
@@ -81,3 +81,6 @@ def _wearouts(report: Report) -> list[Wearout]:
         damage, rate, power.rate_error, fails_at, power.shape, damage, rate, power.copies
     )
     return [power, case]
+
+
+_wearouts = wearouts

@@ -74,7 +74,8 @@ def closed_entry(closed: dict[str, Any]) -> dict[str, Any]:
     """What the fleet learns from a closed record. Those of format 1 lack some of the fields."""
     from_report = (
         *("part", "module", "model", "serial", "replacements", "damage"),
-        *("failure_damage_low", "failure_damage_high"),
+        *("damage_prior", "damage_case", "extrapolated_share", "stands_for", "limited_by"),
+        *("failure_damage", "failure_damage_low", "failure_damage_high", "model_error"),
     )
     entry = {key: closed["report"].get(key) for key in from_report}
     entry |= {key: closed[key] for key in ("device", "reason", "closed_at")}

@@ -1,7 +1,8 @@
 """Turns what changed in the monitor into batches: state, reports, history, alerts and events."""
 
+from array import array
 from collections import defaultdict
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from enum import Flag, auto
 
 from tjwatch.alerts import AlertBoard
@@ -44,8 +45,8 @@ class ChangeCollector:
         self._holding: set[str] = set()
         self._second_half: set[str] = set()
         self.journal = Journal()
-        self._saved: dict[str, dict[str, int]] = defaultdict(dict)
-        """By device, the hash of each slow part as it is stored."""
+        self._saved: dict[str, tuple[object, Sequence[int]]] = {}
+        """By device, the signature of its slow parts and the hash of each, as they are stored."""
 
     def restore(self, name: str, parts: Parts) -> None:
         self._monitor.install(self._monitor.revive(name, parts))
@@ -156,12 +157,17 @@ class ChangeCollector:
         device.notices.clear()
 
     def _save_slow_parts(self, batch: Batch, device: Device) -> None:
-        saved = self._saved[device.name]
+        name, signature = device.name, saving.slow_signature(device)
+        saved_signature, saved_hashes = self._saved.get(name, (None, ()))
+        if signature == saved_signature:
+            return
+        hashes = array("q")
         for part, value in saving.slow_parts(device).items():
             encoded = encode(value)
-            if saved.get(part) != hash(encoded):
-                saved[part] = hash(encoded)
-                batch.put(device.name, {part: Encoded(encoded)})
+            hashes.append(hash((part, encoded)))
+            if hashes[-1] not in saved_hashes:
+                batch.put(name, {part: Encoded(encoded)})
+        self._saved[name] = signature, hashes
 
     def _report_converter(self, batch: Batch, name: str) -> None:
         values = converter_report(name, self._forecasts[name], self._monitor.config.forecast)

@@ -23,10 +23,15 @@ def encode_parts(parts: Parts) -> dict[str, Any]:
     }
 
 
+def _is_binary(name: str) -> bool:
+    """So are a mechanism's parts, such as `power_cycling.counter`."""
+    return "." in name
+
+
 def _encode(name: str, value: Any) -> Any:
     if name.endswith(".cells"):
         return [base64.b64encode(each).decode() for each in value]
-    return base64.b64encode(value).decode() if name.endswith(".counter") else value
+    return base64.b64encode(value).decode() if _is_binary(name) else value
 
 
 def decode_parts(encoded: dict[str, Any]) -> Parts:
@@ -36,7 +41,7 @@ def decode_parts(encoded: dict[str, Any]) -> Parts:
 def _decode(name: str, value: Any) -> Any:
     if name.endswith(".cells"):
         return [base64.b64decode(each) for each in value]
-    return base64.b64decode(value) if name.endswith(".counter") else value
+    return base64.b64decode(value) if _is_binary(name) else value
 
 
 def record_of(device: str, parts: Parts, stored: StateReader) -> dict[str, Any]:

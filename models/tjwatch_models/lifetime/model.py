@@ -1,5 +1,6 @@
 """A lifetime model, ready to use."""
 
+import dataclasses
 from dataclasses import dataclass, field
 from typing import Any, overload
 
@@ -54,7 +55,13 @@ class LifetimeModel:
 
     @overload
     def cycles_to_failure(
-        self, swing: float, tj_min: float, t_on: float, *, probability: float | None = None
+        self,
+        swing: float,
+        tj_min: float,
+        t_on: float,
+        *,
+        probability: float | None = None,
+        conservative: bool = False,
     ) -> float: ...
     @overload
     def cycles_to_failure(
@@ -64,6 +71,7 @@ class LifetimeModel:
         t_on: ArrayLike,
         *,
         probability: float | None = None,
+        conservative: bool = False,
     ) -> Floats: ...
     def cycles_to_failure(
         self,
@@ -72,11 +80,13 @@ class LifetimeModel:
         t_on: ArrayLike,
         *,
         probability: float | None = None,
+        conservative: bool = False,
     ) -> float | Floats:
         """Life in cycles of `swing` K above `tj_min` °C, each heated for `t_on` seconds.
 
         Takes numbers, or arrays that broadcast. A cycle that does no damage has infinite life.
         `probability` picks another of `probabilities` than `failure_probability`.
+        `conservative` leaves out the extension to low swings.
         """
         chosen = self.failure_probability if probability is None else probability
         if chosen not in self.probabilities:
@@ -86,7 +96,10 @@ class LifetimeModel:
             _at_least("tj_min", tj_min, -ZERO_CELSIUS),
             _at_least("t_on", t_on, 0.0),
         )
-        life = self._law.life(swings, tj_mins, t_ons, self.probabilities.index(chosen))
+        law = self._law
+        if conservative and law.low_swing and law.low_swing.is_extension:
+            law = dataclasses.replace(law, low_swing=None)
+        life = law.life(swings, tj_mins, t_ons, self.probabilities.index(chosen))
         return life if life.ndim else float(life)
 
     def is_tested(self, swing: float, tj_min: float, t_on: float) -> bool:
