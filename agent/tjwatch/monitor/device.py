@@ -194,7 +194,7 @@ class Device:
         """The names in `WARNINGS` that the stages raise."""
         screen, estimator = self.screen, self.live.estimator
         warnings = set(self.wear.warnings())
-        if screen["seems_on_change"] and not screen["max_hold"]:
+        if screen["seems_on_change"] and not screen.holds_values:
             warnings.add("on_change")
         if self.timeline.record.has_mixed:
             warnings.add("mixed_clocks")

@@ -52,7 +52,7 @@ class Lane:
 
     def temperatures(self, frame: Frame, seconds: Floats) -> tuple[Frame, Floats]:
         """The junction's temperature over time, from what was sent."""
-        if self.screen["max_hold"]:
+        if self.screen.holds_values:
             before = self.newest if self.newest and self.newest.sensor == frame.sensor else None
             self.newest = frame[np.array([-1])]
             frame, seconds = with_held_values(frame, seconds, before)

@@ -24,12 +24,14 @@ PROGRESS = (
 )
 MAY_BE_LOST, OFFLINE = 1.0, 2.0
 _SETTINGS = ("lowest", "highest", "max_slew", "settle", "max_gap", "max_idle", "max_hold")
-_WORKING = ("stop_at_s", "peak", "trace_count", "shown_tj")
+_WORKING = ("stop_at_s", "peak", "trace_count", "trace_time", "shown_tj")
 # Of the latest few thousand samples, to recognise a sender that publishes only changes.
 _RHYTHM = ("seen", "seen_s", "unchanged", "pauses", "paused_s", "seems_on_change")
 STATE = np.dtype([(name, "f8") for name in (*PROGRESS, *_SETTINGS, *_WORKING, *_RHYTHM, *DROPS)])
 
-TRACE = np.dtype([("time", "f8"), ("low", "f4"), ("high", "f4")])
+# Small, because it is most of what a device keeps in memory. The state has the newest time.
+TRACE = np.dtype([("since_s", "f4"), ("low", "i2"), ("high", "i2")])
+TRACE_STEPS_PER_K = 20.0
 _TRACE_STEP_S = 1.0
 
 SAME_VALUE = 1e-3  # a sentinel that travelled as float32 is no longer exact
@@ -214,6 +216,11 @@ def _extremes(values: Floats, start: int, end: int) -> tuple[float, float]:
 
 
 @inlined
+def _trace_steps(tj: float) -> int:
+    return math.floor(max(min(tj * TRACE_STEPS_PER_K, 32_000.0), -32_000.0) + 0.5)
+
+
+@inlined
 def _first_from(time: Floats, start: int, limit: float) -> int:
     """The first index after `start` whose time is `limit` or later, or the length."""
     low, high = start + 1, len(time)
@@ -234,14 +241,19 @@ def follow(states: Any, trace: Any, tj: Floats, time: Floats) -> None:
     state = states[0]
     points, start = int(state["trace_count"]), 0
     while start < len(tj):
-        point = trace[(points - 1) % len(trace)]
-        if points == 0 or time[start] - point["time"] >= _TRACE_STEP_S:
-            point = trace[points % len(trace)]
-            point["time"], point["low"], point["high"] = time[start], tj[start], tj[start]
+        since = time[start] - state["trace_time"] if points else 0.0
+        is_new = points == 0 or since >= _TRACE_STEP_S
+        if is_new:
+            state["trace_time"] = time[start]
             points += 1
-        end = _first_from(time, start, point["time"] + _TRACE_STEP_S)
-        low, high = _extremes(tj, start, end)
-        point["low"], point["high"] = min(point["low"], low), max(point["high"], high)
-        state["peak"], state["shown_tj"] = max(state["peak"], high), tj[end - 1]
+        end = _first_from(time, start, state["trace_time"] + _TRACE_STEP_S)
+        coldest, hottest = _extremes(tj, start, end)
+        low, high = _trace_steps(coldest), _trace_steps(hottest)
+        point = trace[(points - 1) % len(trace)]
+        if is_new:
+            point["since_s"], point["low"], point["high"] = since, low, high
+        else:
+            point["low"], point["high"] = min(point["low"], low), max(point["high"], high)
+        state["peak"], state["shown_tj"] = max(state["peak"], hottest), tj[end - 1]
         start = end
     state["trace_count"] = points

@@ -1,10 +1,14 @@
 """Bad samples and gaps. Expected values are counted by hand."""
 
+from collections import Counter
+
 import numpy as np
 import pytest
 
 from tests.agent.bench import Bench
-from tests.pulses import LIFE, T0, pulses
+from tests.pulses import DEVICE, LIFE, T0, pulses
+from tjwatch.config import DeviceConfig
+from tjwatch.monitor.screening import Screen
 
 
 def at_1_hz(tj, t0=T0):
@@ -72,3 +76,26 @@ def test_any_steady_sampling_rate_is_fully_observed(interval):
     for index in range(100):
         bench.send({"t": T0 + index * interval, "tj": 50})
     assert bench.fields("samples", "gaps", "coverage") == (100, 0, pytest.approx(1))
+
+
+def test_the_trace_has_each_seconds_extremes_under_its_date():
+    bench = Bench(now=T0 + 1000)
+    for start in range(0, 400, 4):
+        bench.send({"t0": T0 + start, "dt": 0.5, "tj": [40.1, 70, 100, 70, 55, 56, 40, -5.5]})
+    trace = bench.monitor.devices[DEVICE].trace()
+    assert len(trace) == 300 and trace[0][0] == T0 + 100
+    assert trace[-4:] == [
+        [T0 + 396, 40.1, 70],
+        [T0 + 397, 70, 100],
+        [T0 + 398, 55, 56],
+        [T0 + 399, -5.5, 40],
+    ]
+
+
+def test_a_screen_on_its_own_drops_bad_values_and_stops_at_the_observed_time():
+    screen = Screen(DeviceConfig(sentinels=(0,)))
+    tj = np.array([40, 0, 999, 50, 60, np.nan, 70])
+    seconds, kept = screen.run(tj, np.arange(7.0), 4)
+    assert (seconds.tolist(), kept) == (pytest.approx([0, np.nan, np.nan, 3, 1], nan_ok=True), 3)
+    assert +Counter(screen.take_drops()) == {"sentinel": 1, "out_of_range": 1}
+    assert screen.peak == 60

@@ -1,5 +1,6 @@
 """One device's screen: the settings and state around the compiled loops."""
 
+from array import array
 from collections import Counter
 
 import numpy as np
@@ -28,11 +29,12 @@ class Screen:
         "_trace",
         "_values",
         "checks_slew",
+        "holds_values",
     )
 
     def __init__(self, settings: DeviceConfig, progress: dict[str, float] | None = None) -> None:
-        self._states = np.zeros(1, kernels.STATE)
-        self._values = self._states.data.cast("B").cast("d")  # Far faster than a record.
+        self._values = array("d", bytes(kernels.STATE.itemsize))  # Far faster than a record.
+        self._states = np.ndarray(1, kernels.STATE, memoryview(self._values))
         self["settled_at"] = self["peak"] = self._earlier_peak = _LONG_AGO
         if progress:
             for name in kernels.PROGRESS:
@@ -55,7 +57,7 @@ class Screen:
     def hold_values(self, by_protocol: bool) -> None:
         """Let pauses be observed time, if the protocol or the settings say that values hold."""
         settings = self._settings
-        holds = by_protocol or settings.sampling == "on_change"
+        holds = self.holds_values = by_protocol or settings.sampling == "on_change"
         self["max_hold"] = (settings.max_gap or settings.max_idle) if holds else 0.0
         self._doubts_faults = holds or settings.silence == "idle"
 
@@ -188,7 +190,11 @@ class Screen:
             return []
         count = int(self["trace_count"])
         newest_last = np.roll(self._trace, -(count % _TRACE_POINTS))
-        return list(newest_last[max(_TRACE_POINTS - count, 0) :].tolist())
+        points = newest_last[max(_TRACE_POINTS - count, 0) :]
+        elapsed = np.cumsum(points["since_s"], dtype=np.float64)
+        time = self["trace_time"] + (elapsed - elapsed[-1:])
+        low, high = (points[end] / kernels.TRACE_STEPS_PER_K for end in ("low", "high"))
+        return list(zip(time.tolist(), low.tolist(), high.tolist(), strict=True))
 
     def save(self) -> dict[str, float]:
         saved = dict(zip(kernels.PROGRESS, self._values, strict=False))

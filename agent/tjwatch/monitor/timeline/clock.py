@@ -19,7 +19,7 @@ SAME_TIME = 1e-6
 _MAX_HOLES = 32
 _MAX_REFERENCES = 32
 _REFERENCE_SPACING_S = 120.0  # Each new one costs a write to the flash.
-_MAX_RECENT = 16
+_MAX_RECENT = 48
 _MAX_OPENING = 64
 _MILLISECOND = 1e-3  # A sample that is sent again may have its time rounded to this.
 
@@ -56,7 +56,7 @@ class Clock:
     references: "array[float]" = field(default_factory=_pairs)
     """Samples from all of its life, most densely from both ends."""
     recent: "array[float]" = field(default_factory=_pairs)
-    """The hottest and the last sample of each of the latest runs."""
+    """The hottest and the last sample of each of the latest runs. Only one run's are stored."""
     opening: "array[float]" = field(default_factory=_pairs)
     """The first samples of a clock that was never set, since each boot covers these times."""
 
@@ -94,9 +94,9 @@ class Clock:
         recent, references = self.recent, self.references
         recent.extend(newest)
         if len(recent) > 2 * _MAX_RECENT:
-            del recent[:4]
-        since = last - references[-2] if len(references) >= 2 * _MAX_REFERENCES else math.inf
-        if since >= _REFERENCE_SPACING_S or 16 * since >= last - self.start:
+            del recent[:16]
+        since = last - references[-2] if references else math.inf
+        if since >= _REFERENCE_SPACING_S or 2 * since >= last - self.start:
             self._add_references(newest if newest[0] < last else newest[2:])
         if last < CLOCK_SET and (room := _MAX_OPENING - len(self.opening) // 2) > 0:
             self.opening.extend(np.column_stack([time[:room], tj[:room]]).ravel().tolist())
@@ -112,6 +112,13 @@ class Clock:
         self.end = end
         # One step cannot show whether it is the usual interval or a hole.
         self.cover(frame.time, self.longest_step if len(frame) > 2 else longest_step)
+
+    def retire(self) -> None:
+        """The clock has stepped. Its latest samples are the likeliest to come again."""
+        pairs = self.references + self.recent
+        samples = sorted(set(zip(pairs[::2], pairs[1::2], strict=True)))
+        self.references, self.recent = _pairs(), self.recent[-4:]
+        self._add_references(tuple(number for sample in samples for number in sample))
 
     def _add_references(self, pairs: tuple[float, ...]) -> None:
         references = self.references

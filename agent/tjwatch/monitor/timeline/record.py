@@ -74,6 +74,7 @@ class Record:
         clock.far_ahead = arrival is not None and first > arrival + YEAR and arrival >= CLOCK_SET
         if self.clocks:
             clock.interval = self.clocks[0].interval
+            self.clocks[0].retire()
         self.clocks[:] = [clock, *self.clocks][:_MAX_CLOCKS]
 
     def _is_step(self, time: float, elapsed: float) -> bool:
