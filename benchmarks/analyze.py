@@ -59,9 +59,14 @@ def write_log(path: Path, shape: str, rows: int) -> None:
 
 
 def measure(*arguments: str) -> tuple[Cost, bytes]:
+    # An installed package has its bytecode, as pandas has.
+    environment = os.environ | {"PYTHONDONTWRITEBYTECODE": ""}
     start = time.perf_counter()
     with subprocess.Popen(
-        [sys.executable, *arguments], stdout=subprocess.PIPE, stderr=subprocess.DEVNULL
+        [sys.executable, *arguments],
+        stdout=subprocess.PIPE,
+        stderr=subprocess.DEVNULL,
+        env=environment,
     ) as process:
         output = process.stdout.read()
         _, status, usage = os.wait4(process.pid, 0)

@@ -48,13 +48,16 @@ class Detail:
             self.trace.add(tj, time)
 
     def add_cycles(self, cycles: Cycles) -> None:
-        self.largest = _top(self.largest, cycles, "swing")
         if self._for_page:
-            self.most_damaging = _top(self.most_damaging, cycles, "damage")
+            self.most_damaging = _most_damaging(self.most_damaging, cycles)
             # A swing that rounding left just under 60 K belongs with 60 K.
             bins = np.minimum(cycles["swing"] + 1e-6, _LARGEST_SWING_K - 1).astype(np.intp)
             self.count_by_swing += np.bincount(bins, cycles["count"], _LARGEST_SWING_K)
             self.damage_by_swing += np.bincount(bins, cycles["damage"], _LARGEST_SWING_K)
+
+    def note_largest(self, worst: Cycles) -> None:
+        """The largest swings among the most damaging cycles."""
+        self.largest = worst[np.argsort(-worst["swing"], kind="stable")[:_TOP]]
 
     @property
     def starts_with_largest(self) -> bool:
@@ -69,10 +72,10 @@ class Detail:
         return np.compress((at_an_end & (jump >= swing / 4)).any(axis=0), self.largest)
 
 
-def _top(best: Cycles, cycles: Cycles, field: str) -> Cycles:
+def _most_damaging(best: Cycles, cycles: Cycles) -> Cycles:
     if len(best) == _TOP:
-        cycles = cycles[cycles[field] > best[field][-1]]
+        cycles = cycles[cycles["damage"] > best["damage"][-1]]
     if not len(cycles):
         return best
     both = np.concatenate([best, cycles])
-    return both[np.argsort(-both[field], kind="stable")[:_TOP]]
+    return both[np.argsort(-both["damage"], kind="stable")[:_TOP]]

@@ -27,7 +27,9 @@ class Recording:
         on_cycles: Callable[[str, Cycles], None] | None,
     ) -> None:
         self._on_cycles = on_cycles
-        self.monitor = Monitor(config, self._add_cycles, self._add_samples)
+        # The counter is faster if it need not hand over its cycles.
+        add_cycles = self._add_cycles if for_page or on_cycles else None
+        self.monitor = Monitor(config, add_cycles, self._add_samples)
         self.details: dict[str, Detail] = defaultdict(lambda: Detail(for_page))
         self.skip_start = skip_start
         self.skipped_at_start = 0
@@ -56,7 +58,9 @@ class Recording:
         self.monitor.finish()
         reports = self.monitor.reports()
         for report in reports:
-            self._add_cycles(report["device"], self.tracker(report["device"]).residue())
+            tracker = self.tracker(report["device"])
+            self._add_cycles(report["device"], tracker.residue())
+            self.details[report["device"]].note_largest(tracker.worst_cycles())
             if report["device"] in of_cycles:
                 report["warnings"] = [
                     name for name in report["warnings"] if name not in _OF_SAMPLES

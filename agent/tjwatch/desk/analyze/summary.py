@@ -23,8 +23,8 @@ def range_first(report: Report) -> Report:
 def headline(reports: Sequence[Report], cap_h: float) -> tuple[str, str]:
     """The range of the switch that wears out first, and what would narrow it most."""
     worst = weakest(reports)
-    whose = f" for {worst['device']}, the first to wear out" if len(reports) > 1 else ""
-    return f"Life left: {range_text(worst, cap_h)}{whose}", worst["range_advice"]
+    whose = f"That is {worst['device']}, the first to wear out. " if len(reports) > 1 else ""
+    return f"Life left: {range_text(worst, cap_h)}", whose + worst["range_advice"]
 
 
 def row(report: Report, cap_h: float) -> list[str]:

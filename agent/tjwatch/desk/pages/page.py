@@ -10,7 +10,7 @@ from tjwatch.common.errors import InputError
 from tjwatch.desk.pages.chart import Chart
 
 _NUMERIC = re.compile(r"[-+−<>≥≤~ ]*\d|[-–—]?$")
-_FLAG = re.compile(r"(?<!\S)--[a-z][-a-z]*")
+_FLAG = re.compile(r"(?<!\S)(--[a-z][-a-z]*)|`([^`]{1,30})`")
 
 
 class Page:
@@ -34,7 +34,7 @@ class Page:
         self._parts.append(f"<p>{escape(text)}</p>")
 
     def warning(self, text: str) -> None:
-        unbroken = _FLAG.sub(r"<code>\g<0></code>", escape(text))
+        unbroken = _FLAG.sub(r"<code>\1\2</code>", escape(text))
         self._parts.append(f'<p class="warning">{unbroken}</p>')
 
     def code(self, text: str) -> None:

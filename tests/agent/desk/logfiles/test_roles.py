@@ -258,6 +258,11 @@ def test_flux_is_split_by_any_tag(read, tags, keys, names):
     assert not log.warnings
 
 
+def test_the_measurement_names_the_signal_if_the_field_does_not(read):
+    log = read(flux("host", {"value,current,a": [30, 35], "value,igbt_temp,a": [40, 90]}))
+    assert (log.switches, log.tj) == (["igbt_temp"], [40, 90])
+
+
 def test_a_case_temperature_in_another_field_is_joined_by_time(read):
     log = read(flux("host", {"tc,m,a": [30, 35], "tj,m,a": [40, 90]}))
     assert (log.tj, log.values("tc")) == ([40, 90], [30, 35])

@@ -108,6 +108,12 @@ def test_a_night_that_spans_blocks_is_left_out_whole(read):
     assert read(nights("Power;Voltage;Tj", 0, length=60_000)).tj == DAY * 2
 
 
+def test_without_another_column_only_hours_of_zeros_are_sleep(read):
+    tj = ([0] * 12 + DAY) * 2
+    assert read(table("time (h);Tj", range(len(tj)), tj)).tj == DAY * 2
+    assert read(table("time (s);Tj", range(len(tj)), tj)).tj == tj
+
+
 def test_a_true_zero_in_winter_counts(read):
     tj = [3, 1, 0, 0, 0, -1, -6, 0, 6, 30, 12, 5, 0, 5]
     power = [900 if value > 10 else 0 for value in tj]

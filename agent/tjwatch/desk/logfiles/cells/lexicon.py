@@ -76,15 +76,15 @@ _PHRASES = {
     "power_electronics leistungsmodul* leistungsteil* leistungsendstufe* vermogensmodul* "
     "modul*_de_puissance etage_de_puissance modul*_di_potenza stadio_di_potenza modul*_mocy "
     "modul*_de_potencia etapa_de_potencia",
-    Tag.POWER_FACTOR: "power_factor leistungsfaktor facteur_de_puissance fa*tor*_d*_poten* "
-    "cos_phi cosphi cos_φ cosφ cos_fi pf arbeidsfactor wspolczynnik_mocy",
+    Tag.POWER_FACTOR: "power_factor leistungsfaktor facteur_de_puissance fa*tor*_d*_poten* cos_phi "
+    "cosphi cos_φ cosφ cos_fi pf arbeidsfactor wspolczynnik_mocy",
     Tag.MODULATION: "modulation_index modulation* modulazione modulacion modulacao mod_index "
     "aussteuergrad",
     Tag.HEATING_TIME: "t_on ton t_heat* theat on_time time_on on_duration heat*_time "
     "heat*_duration pulse_width pulse_length pulse_duration pulse_time t_pulse t_ein *heizzeit "
     "*heizdauer einschaltzeit einschaltdauer pulsdauer *_de_chauff* *_d*_riscaldamento "
-    "tiempo_de_encendido tempo_di_accensione temps_on tempo_on tiempo_on "
-    "tiempo_de_calentamiento tempo_de_aquecimento opwarmtijd czas_grzania czas_nagrzewania",
+    "tiempo_de_encendido tempo_di_accensione temps_on tempo_on tiempo_on tiempo_de_calentamiento "
+    "tempo_de_aquecimento opwarmtijd czas_grzania czas_nagrzewania",
     Tag.COOLING_TIME: "t_off toff off_time time_off off_duration cool*_time cool*_duration t_aus "
     "*kuhlzeit *kuehlzeit *kuhldauer ausschaltzeit ausschaltdauer pausenzeit afkoeltijd "
     "temps_de_refroid* duree_de_refroid* tempo_di_raffreddamento tiempo_de_enfriamiento",
@@ -92,18 +92,19 @@ _PHRASES = {
     Tag.CASE: "base_plate",
     Tag.DC: "c_c d_c corrente_continua courant_continu corriente_continua",
     Tag.AC: "c_a a_c",
-    Tag.DEVIATION: "p_9? p_50 p_25 p_75 std_dev st_dev standard_dev* ecart_type dev*_standard desv*_estandar",
+    Tag.DEVIATION: "p_9? p_50 p_25 p_75 std_dev st_dev standard_dev* ecart_type dev*_standard "
+    "desv*_estandar",
     Tag.SWING: "peak_to_peak",
     Tag.JUNCTION | Tag.SWING: "tj_hub tvj_hub",
     Tag.JUNCTION: "t_j t_vj t_v_j",
     Tag.HEAT_SINK | Tag.TEMPERATURE: "tmp_snk",
 }
 _WORDS = {
-    Tag.TEMPERATURE: "temp tmp *temperat* *temp teplot* *lampotila* *homersek* "
-    "температур* θερμοκρασ* sicaklik theta θ ϑ 温度",
+    Tag.TEMPERATURE: "temp tmp *temperat* *temp teplot* *lampotila* *homersek* температур* "
+    "θερμοκρασ* sicaklik theta θ ϑ 温度",
     Tag.CURRENT: "current* *strom strom* amps ampere* courant* intensite corrente correnti "
-    "corriente* intensidad *stroom prad proud virta ток irms iac idc iout iph ieff ia ib ic iu "
-    "iv iw il",
+    "corriente* intensidad *stroom prad proud virta ток irms iac idc iout iph ieff ia ib ic iu iv "
+    "iw il",
     Tag.VOLTAGE: "volt* *spannung* tension tensione tensao *spanning napiecie napeti jannite "
     "*spanding напряжение vce vds vdc udc vac uac vbus uzk vge vgs vf",
     Tag.POWER: "power *leistung* puissance potenza potencia *vermogen moc effekt vykon teho "
@@ -113,15 +114,15 @@ _WORDS = {
     "radiacion radiation instraling insolation",
     Tag.SPEED: "*speed* veloc* *geschwindigkeit vitesse *snelheid predkosc rpm drehzahl",
     Tag.OTHER_QUANTITY: "loss* verlust* energ* yield ertrag torque drehmoment couple coppia "
-    "pressure *druck pression* presion humid* *feuchte* umidita humedad ripple rth zth "
-    "resistance widerstand flow durchfluss efficiency wirkungsgrad duty soc angle direction "
-    "gradient slope rate coefficient accumulated",
+    "pressure *druck pression* presion humid* *feuchte* umidita humedad ripple rth zth resistance "
+    "widerstand flow durchfluss efficiency wirkungsgrad duty soc angle direction gradient slope "
+    "rate coefficient accumulated",
     Tag.NOT_MEASURED: "limit* *grenz* setpoint set sp soll* consigne consigna target threshold "
     "seuil soglia umbral rated nominal allowed margin derat* status state stato estado etat "
     "zustand mode flag flags valid validity quality error err fehler* erreur errore fault alarm* "
-    "warning count counter number num anzahl nombre numero aantal antal liczba online "
-    "aktiv actifs attivi activos installed available connected index idx sample samples row "
-    "record id nr no n unnamed table serial version type code enable* cmd command",
+    "warning count counter number num anzahl nombre numero aantal antal liczba online aktiv actifs "
+    "attivi activos installed available connected index idx sample samples row record id nr no n "
+    "unnamed table serial version type code enable* cmd command",
     Tag.JUNCTION: "tj* tvj* junc* tjunc* jct *sperrschicht* *jonction *giunzione union juncao "
     "juntura junctie* *sperlaag* złacz* zlacz* prechod* sparrskikt* liitos* перехода 结温",
     Tag.CHIP: "*igbt* tdiode* diod* fwd mos mosfet* fet sic gan tchip* chip* die switch puce "
@@ -131,39 +132,40 @@ _WORDS = {
     Tag.NTC: "ntc tntc thermistor",
     Tag.CASE: "tc tcase case baseplate gehause* gehaeuse* bodenplatte* boitier semelle carcasa "
     "involucro behuizing obudow*",
-    Tag.HEAT_SINK: "tsink sink heatsink* th ths dissipat* disipador dissipador radiat?r* "
-    "radiateur chladic* радиатор*",
-    Tag.CONVERTER: "inv inverter* invertteri* invertor* inversor* convert* conv *richter* wr onduleur* "
-    "variateur variador omvormer* falownik* menic* stridac* *riktare* drive vfd инвертор*",
-    Tag.CABINET: "cabinet cab tmpcab enclosure *schrank* armoire armadio quadro armario "
-    "internal interior innen* interne interna",
+    Tag.HEAT_SINK: "tsink sink heatsink* th ths dissipat* disipador dissipador radiat?r* radiateur "
+    "chladic* радиатор*",
+    Tag.CONVERTER: "inv inverter* invertteri* invertor* inversor* convert* conv *richter* wr "
+    "onduleur* variateur variador omvormer* falownik* menic* stridac* *riktare* drive vfd "
+    "инвертор*",
+    Tag.CABINET: "cabinet cab tmpcab enclosure *schrank* armoire armadio quadro armario internal "
+    "interior innen* interne interna",
     Tag.AMBIENT: "tamb amb ambi* ta air *luft* aria aire room raum* outside outdoor external "
     "exterior exterieur* esterna aussen* buiten* umgebung* omgeving* otoczeni* zewn* utomhus* "
-    "tcool* cool* *kuhl* *kuehl* koel* refriger* refroid* raffredd* water *wasser* eau acqua "
-    "agua inlet weather",
+    "tcool* cool* *kuhl* *kuehl* koel* refriger* refroid* raffredd* water *wasser* eau acqua agua "
+    "inlet weather",
     Tag.OTHER_PART: "outlet *einlass* *auslass* oil ol oel olio huile aceite board pcb *platine* "
     "carte scheda placa cpu mcu processor controller driver stator* winding* *wicklung* "
     "enroulement* avvolgiment* devanado* bearing* *lager* palier* roulement* cuscinett* "
     "rodamiento* cojinete* gear* getriebe* multiplica* moltiplicat* tower *turm* tour mat torre "
-    "toren* nacelle *gondel* navicella gondola hub nabe* blade pitch yaw brake *brems* "
-    "transform* trasform* trafo* choke inductor reactor drossel* filter capacitor* *kondensator* "
-    "condensat* busbar cable fan lufter* cell refcell dew indoor living kitchen bedroom boiler",
+    "toren* nacelle *gondel* navicella gondola hub nabe* blade pitch yaw brake *brems* transform* "
+    "trasform* trafo* choke inductor reactor drossel* filter capacitor* *kondensator* condensat* "
+    "busbar cable fan lufter* cell refcell dew indoor living kitchen bedroom boiler",
     Tag.MACHINE: "motor* moteur engine gen generat* generador gerador rotor* batter* bateria akku*",
     Tag.SOLAR: "pv solar* panel* pannell* panneau* string mppt",
     Tag.WIND: "wind windspeed windgeschw* windsnelheid ws vent vento viento wiatr*",
-    Tag.AC: "ac ca iac vac uac pac phase* fase* faza ph iph iout output out ausgang* sortie "
-    "uscita salida grid netz* reseau rete line ia ib ic iu iv iw il wechsel?trom*",
+    Tag.AC: "ac ca iac vac uac pac phase* fase* faza ph iph iout output out ausgang* sortie uscita "
+    "salida grid netz* reseau rete line ia ib ic iu iv iw il wechsel?trom*",
     Tag.DC: "dc cc idc vdc udc pdc bus vbus link dclink zwischenkreis* uzk gleich* tussenkring*",
     Tag.SWITCHING: "switching sw fsw pwm carrier schaltfreq* taktfreq* pulsfreq* decoupage "
     "commutation commutazione conmutacion schakel*",
-    Tag.MEAN: "avg ave average mean median mittel* mw durchschnitt* moy moyen* media medio med prom "
-    "promedio gem gemiddeld* medel* sredni* prumer* tjm tvjm",
+    Tag.MEAN: "avg ave average mean median mittel* mw durchschnitt* moy moyen* media medio med "
+    "prom promedio gem gemiddeld* medel* sredni* prumer* tjm tvjm",
     Tag.MINIMUM: "min mini minim* lowest valley",
     Tag.MAXIMUM: "max maxi maxim* massim* maks* highest peak hochst* spitze* pico picco",
     Tag.LOW: "low lo cold kalt start unten froid* fredd* fri?",
     Tag.HIGH: "high hi hot heiss warm end ende oben chaud* cald? caliente",
-    Tag.DEVIATION: "percentil* quantil* std stdev stddev stdv sd sdv dev deviation sigma var variance *abw* desv* "
-    "deviazione odchyl*",
+    Tag.DEVIATION: "percentil* quantil* std stdev stddev stdv sd sdv dev deviation sigma var "
+    "variance *abw* desv* deviazione odchyl*",
     Tag.SWING: "swing delta dt range temperaturhub excursion escursione amplitude diff* rise pp",
     Tag.RMS: "rms irms eff ieff effektiv* efficace eficaz",
     Tag.TIME: " ".join(sorted(TIME_WORDS)),

@@ -64,7 +64,8 @@ SIGNAL_NAME = Role(
     )
     | _headings(6, "device", "id", "name"),
     units=(),
-    by_values=_as_names,
+    # Where every field is called "value", another column names the signals.
+    by_values=lambda signal: RULED_OUT if set(signal.cells) == {"value"} else _as_names(signal),
 )
 VALUE = Role(
     "value",

@@ -8,11 +8,13 @@ from numpy.typing import NDArray
 from tjwatch.desk.logfiles.remarks import Remarks, quoted
 from tjwatch.desk.logfiles.series.run import Run, joined
 from tjwatch_models.arrays import Floats
+from tjwatch_models.units import HOUR
 
 SIGNS_OF_LIFE = ("activity", "supply")
 _IDLE_SHARE = 0.02  # of the largest power or voltage, which allows for a sensor's offset
 _NEAR_K = 2.0
-_JUMP_K = 10.0
+_JUMP_K = 5.0
+_SHORTEST_NIGHT_S = 4 * HOUR
 _LONGEST_CROSSING = 2  # rows
 _MOST_HELD = 100_000
 
@@ -53,7 +55,7 @@ class SleepFilter:
         is_zero = readings == self._zero
         if is_zero.any():
             idle = [~(values > _IDLE_SHARE * self._largest[key]) for key, values in signs.items()]
-            is_idle = np.logical_and.reduce(idle) if idle else np.zeros(len(run), bool)
+            is_idle = np.logical_and.reduce(idle) if idle else _lasts_a_night(run.time, is_zero)
             is_false, jumps = self._unexplained(readings - self._zero, is_zero)
             asleep = is_false & is_idle
             if (jumps & ~asleep).any():
@@ -62,10 +64,10 @@ class SleepFilter:
                     "for no reading, set sentinels = [0] under [[devices]]"
                 )
             if asleep.any():
-                reason = f"asleep: {self._column} is 0, and so is the load"
+                reason = f"asleep, with {self._column} at exactly 0"
                 remarks.omit("sample", reason, None, np.count_nonzero(asleep))
                 remarks.warn(
-                    f"{self._column} is exactly 0 while the load is 0 too, as a sleeping inverter "
+                    f"{self._column} is exactly 0 with no sign of load, as a sleeping inverter "
                     "logs it. Those rows were left out, so the cold of the night is not counted"
                 )
                 run = run[~asleep]
@@ -77,8 +79,7 @@ class SleepFilter:
         self, readings: Floats, is_zero: NDArray[np.bool_]
     ) -> tuple[NDArray[np.bool_], NDArray[np.bool_]]:
         """The zeros that their neighbours do not lead to, and those far from their neighbours."""
-        edges = np.flatnonzero(np.diff(is_zero, prepend=False, append=False))
-        starts, ends = edges[::2], edges[1::2]
+        starts, ends = _runs(is_zero)
         padded = np.concatenate([self._before, readings, [np.nan] * 2])
         before, after = padded[starts + 1], padded[ends + 2]
         step = np.fmax(np.abs(before - padded[starts]), np.abs(after - padded[ends + 3]))
@@ -89,3 +90,14 @@ class SleepFilter:
         rows = np.zeros((2, len(readings)), bool)
         rows[:, is_zero] = np.repeat([is_false, is_false & (distance > _JUMP_K)], ends - starts, 1)
         return rows[0], rows[1]
+
+
+def _runs(is_zero: NDArray[np.bool_]) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
+    edges = np.flatnonzero(np.diff(is_zero, prepend=False, append=False))
+    return edges[::2], edges[1::2]
+
+
+def _lasts_a_night(time: Floats, is_zero: NDArray[np.bool_]) -> NDArray[np.bool_]:
+    """Without another column, only hours of exactly 0 show sleep. Shorter runs then are too."""
+    starts, ends = _runs(is_zero)
+    return is_zero & bool((time[ends - 1] - time[starts] >= _SHORTEST_NIGHT_S).any())

@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tjwatch.desk.logfiles.remarks import Remarks
+from tjwatch_models.units import HOUR
 
-_HOUR = 3600
 _QUARTER = 900  # zones change their offset only on a quarter of an hour
 _CHANGE_MONTHS = (3, 4, 9, 10, 11)
 _CHANGE_HOURS = (23, 0, 1, 2, 3, 4)
@@ -34,20 +34,22 @@ class Clock:
     def unwind(self, readings: NDArray[np.float64], remarks: Remarks) -> NDArray[np.float64]:
         if not readings.size or not (self.period or self._local):
             return readings
-        steps = np.diff(readings, prepend=readings[0] if self._previous is None else self._previous)
+        steps = np.empty_like(readings)
+        steps[0] = 0 if self._previous is None else readings[0] - self._previous
+        np.subtract(readings[1:], readings[:-1], out=steps[1:])
         self._previous = float(readings[-1])
         if self.period:
             # A small step back is a corrected clock or a repeated row, not another day.
             jumps = np.flatnonzero(steps < -self.period / 12)
             if jumps.size:
-                lap = "day" if self.period > _HOUR else "hour"
+                lap = "day" if self.period > HOUR else "hour"
                 remarks.note(f"the clock starts over; each time was taken as the next {lap}")
             return self._shifted(readings, jumps, self.period)
         if self._zone:
             return self._in_zone(readings, steps, self._zone)
-        suspects = np.flatnonzero(np.abs(steps) >= _HOUR / 2)
+        suspects = np.flatnonzero((steps >= HOUR / 2) | (steps <= -HOUR / 2))
         turned = [i for i in suspects if _is_summer_change(readings[i], steps[i], remarks)]
-        return self._shifted(readings, np.array(turned, np.intp), _HOUR)
+        return self._shifted(readings, np.array(turned, np.intp), HOUR)
 
     def _shifted(
         self, readings: NDArray[np.float64], jumps: NDArray[np.intp], size: float
@@ -71,7 +73,7 @@ class Clock:
         for i in np.flatnonzero(early > late):
             if steps[i] <= -_QUARTER:
                 self._turned_back_at = readings[i]
-            if abs(readings[i] - self._turned_back_at) < 2 * _HOUR:
+            if abs(readings[i] - self._turned_back_at) < 2 * HOUR:
                 offsets[i] = late[i]
         return np.asarray(readings - offsets)
 
@@ -90,13 +92,13 @@ def _is_summer_change(reading: float, step: float, remarks: Remarks) -> bool:
     after, before = wall_time(reading), wall_time(reading - step)
     if after.month not in _CHANGE_MONTHS or after.hour not in _CHANGE_HOURS:
         return False
-    if -_HOUR <= step < 0 and before.hour == after.hour:
+    if -HOUR <= step < 0 and before.hour == after.hour:
         remarks.warn(
             f"the clock goes back at {after:%Y-%m-%d %H:%M}, which was taken as the end of summer "
             f"time, so later times are shown an hour ahead; {_ADVICE}"
         )
         return True
-    skips_hour = _HOUR < step < _HOUR + _QUARTER and (after.hour - before.hour) % 24 == 2
+    skips_hour = HOUR < step < HOUR + _QUARTER and (after.hour - before.hour) % 24 == 2
     if skips_hour and after.weekday() == 6:
         remarks.warn(
             f"the hour before {after:%Y-%m-%d %H:%M} is missing and counts as a gap. If summer "
