@@ -6,15 +6,17 @@ import time
 from collections import Counter
 from typing import Any
 
+from tjwatch.cli import _fleet_learn
 from tjwatch.cli._durations import duration
+from tjwatch.cli._source import add_influx_flags, confidence, open_influxdb
 from tjwatch.cli._tables import print_json, print_table
+from tjwatch.common.errors import InputError
 from tjwatch.common.formatting import percent, printable, span
 from tjwatch.common.life import range_text
 from tjwatch.common.records import Report
 from tjwatch.common.warnings import WARNINGS
 from tjwatch.config import load_config
 from tjwatch.desk.fleet.export import COLUMNS, write_csv
-from tjwatch.desk.fleet.reader import open_fleet
 from tjwatch.desk.fleet.survey import Survey, life_of, survey
 
 _CSV_FIELDS = [column for column in COLUMNS if column not in ("device", "age_s")]
@@ -30,10 +32,10 @@ _TABLE_FIELDS = (
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add("match", nargs="?", default="#", help="only these devices, such as plant-1/+/+")
-    add("--influx-url", metavar="URL", help="instead of url in [influxdb]")
+    add("action", nargs="?", metavar="learn", help="fit the damage at which parts really fail")
+    add("match", nargs="?", help="only these devices, such as plant-1/+/+")
+    add_influx_flags(parser)
     add("--limit", type=_count, metavar="N", help=f"list N switches (table: {_TABLE_ROWS}; 0: all)")
-    add("--since", type=duration, metavar="TIME", help="ignore points older than this, such as 30d")
     add(
         "--quiet-after",
         type=duration,
@@ -41,13 +43,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="TIME",
         help="a gateway not heard for this long is quiet (default: 10m)",
     )
-    add(
-        "--timeout",
-        type=duration,
-        default="5m",
-        metavar="TIME",
-        help="how long InfluxDB may take to answer (default: 5m)",
-    )
+    add("--local", action="store_true", help="learn: from this gateway's state, not from InfluxDB")
+    add("--confidence", type=confidence, metavar="P", help="learn: of the interval (default: 90%%)")
     form = parser.add_mutually_exclusive_group()
     form.add_argument("--json", action="store_true", help="print JSON instead of a table")
     form.add_argument("--csv", action="store_true", help="print the switches as CSV")
@@ -60,6 +57,16 @@ def _count(text: str) -> int:
 
 
 def run(args: argparse.Namespace) -> int:
+    if args.action == "learn":
+        args.match = args.match or "#"
+        return _fleet_learn.run(args)
+    if args.match is not None:
+        raise InputError(
+            f"{printable(args.action)} is not `learn`, and there can be only one match"
+        )
+    if args.local or args.confidence:
+        raise InputError("--local and --confidence are for `tjwatch fleet learn`")
+    args.match = "#" if args.action is None else args.action
     found = _survey(args)
     limit = _TABLE_ROWS if args.limit is None and not (args.json or args.csv) else args.limit
     found["devices"] = found["devices"][: limit or None]
@@ -77,10 +84,8 @@ def run(args: argparse.Namespace) -> int:
 def _survey(args: argparse.Namespace) -> Survey:
     fields = None if args.json else _CSV_FIELDS if args.csv else _TABLE_FIELDS
     config, now = load_config(args.config), time.time()
-    with open_fleet(config, now, args.influx_url, args.since, args.timeout) as reader:
+    with open_influxdb(config, args, now) as reader:
         devices, health = reader.devices(args.match, fields), reader.health()
-    if reader.caveat:
-        print(reader.caveat, file=sys.stderr)
     if args.match != "#":
         agents = {report.get("agent") for report in devices}
         health = {agent: report for agent, report in health.items() if agent in agents}

@@ -1,1 +1,1 @@
-"""Every gateway's switches, as InfluxDB knows them."""
+"""The switches of every gateway from InfluxDB, or of one from its state."""

@@ -1,7 +1,7 @@
-"""The switches as CSV."""
+"""Switches or parts as CSV."""
 
 import csv
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import TextIO
 
 from tjwatch.common.records import Report
@@ -18,11 +18,11 @@ COLUMNS = (
 )
 
 
-def write_csv(reports: Iterable[Report], file: TextIO) -> None:
+def write_csv(rows: Iterable[Report], file: TextIO, columns: Sequence[str] = COLUMNS) -> None:
     # Text is always quoted, since a spreadsheet may also split at a semicolon.
     writer = csv.writer(file, lineterminator="\n", quoting=csv.QUOTE_NONNUMERIC)
-    file.write(",".join(COLUMNS) + "\n")
-    writer.writerows([_cell(report.get(column)) for column in COLUMNS] for report in reports)
+    file.write(",".join(columns) + "\n")
+    writer.writerows([_cell(row.get(column)) for column in columns] for row in rows)
 
 
 def _cell(value: object) -> object:

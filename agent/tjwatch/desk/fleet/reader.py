@@ -35,11 +35,11 @@ def open_fleet(
                 update={"url": InfluxConfig(url=url).url}
             )
         if influxdb is None:
-            raise InputError("fleet asks InfluxDB: configure [influxdb], or give --influx-url")
+            raise InputError("the fleet is in InfluxDB: configure [influxdb], or give --influx-url")
         database = Database(influxdb.model_copy(update={"timeout": max(timeout_s, 1e-3)}))
         yield FleetReader(database, now, since_s)
     except ValidationError as error:
-        raise InputError(error.errors()[0]["msg"].removeprefix("Value error, ")) from None
+        raise _input_error(error) from None
     except Undelivered as failure:
         raise InputError(f"cannot ask InfluxDB: {failure}") from None
 
@@ -80,5 +80,16 @@ class FleetReader:
         return sorted(found.values(), key=lambda each: (each["closed_at"], each["device"]))
 
 
+def check_match(match: str) -> str:
+    try:
+        return TypeAdapter(DeviceFilter).validate_python(match)
+    except ValidationError as error:
+        raise _input_error(error) from None
+
+
 def _conditions(match: str) -> list[str]:
-    return matching(TypeAdapter(DeviceFilter).validate_python(match))
+    return matching(check_match(match))
+
+
+def _input_error(error: ValidationError) -> InputError:
+    return InputError(error.errors()[0]["msg"].removeprefix("Value error, "))
