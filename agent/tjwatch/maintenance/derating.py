@@ -6,8 +6,7 @@ from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 from tjwatch.common.formatting import span
-from tjwatch.common.life import _wearouts as wearouts
-from tjwatch.common.life import range_of, weakest
+from tjwatch.common.life import range_of, weakest, wearouts
 from tjwatch.common.records import Report
 from tjwatch.common.steps import Steps
 from tjwatch.config import Config
@@ -91,7 +90,7 @@ class Derating:
             for name, key, lever in _LOAD_LEVERS:
                 if typical := weakest(reports).get(f"typical_{key}"):
                     found[name] = reduction = yield from least(lever, _low_h)
-                    found[key] = None if reduction is None else typical * (1 - reduction)
+                    found[key] = None if reduction is None else round(typical * (1 - reduction), 3)
         return found
 
     @cached_property

@@ -1,7 +1,6 @@
 """How the rate of damage answers when every swing shrinks, and its valley stays."""
 
 import math
-from dataclasses import replace
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
@@ -13,7 +12,7 @@ if TYPE_CHECKING:
     from tjwatch_models import WearTracker
 
 _LOG_SHARES = np.linspace(math.log(0.05), 0.0, 31)
-_REFERENCE_CYCLE = (50.0, 50.0, 5.0)  # swing in K, tj_min in °C, t_on in s
+_REFERENCE_CYCLE = (50.0, 50.0, 600.0)  # K, °C, and seconds enough to heat a base plate
 
 
 class Response(NamedTuple):
@@ -56,10 +55,7 @@ def of_model(model: LifetimeModel) -> Response:
     return Response(exponent * _LOG_SHARES, exponent * _LOG_SHARES)
 
 
-def _lives(model: LifetimeModel, *cycles: Floats) -> tuple[Floats, Floats]:
-    swing, tj_min, t_on = np.broadcast_arrays(*cycles)
-    law, which = model._law, model.probabilities.index(model.failure_probability)
-    plain = law.life(swing, tj_min, t_on, which)
-    if not (law.low_swing and law.low_swing.is_extension):
-        return plain, plain
-    return plain, replace(law, low_swing=None).life(swing, tj_min, t_on, which)
+def _lives(model: LifetimeModel, swing: Floats, tj_min: Floats, t_on: Floats) -> list[Floats]:
+    return [
+        model.cycles_to_failure(swing, tj_min, t_on, conservative=each) for each in (False, True)
+    ]

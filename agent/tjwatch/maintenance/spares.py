@@ -11,8 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from tjwatch.common.life import _wearouts as wearouts
-from tjwatch.common.life import range_of
+from tjwatch.common.life import range_of, wearouts
 from tjwatch.common.records import Report
 from tjwatch.common.steps import Steps
 from tjwatch_models.arrays import Floats
@@ -21,7 +20,10 @@ from tjwatch_models.units import HOUR, YEAR
 
 # The shared error in standard deviations. Lives are shorter where it is positive.
 _ERRORS = np.linspace(-4.5, 4.5, 451)
-_WEIGHTS = np.exp(-(_ERRORS**2) / 2) / np.exp(-(_ERRORS**2) / 2).sum()
+_MIDDLE, _ONE_ABOVE = 225, 275
+_DENSITY = np.exp(-(_ERRORS**2) / 2)
+_WEIGHTS = _DENSITY / _DENSITY.sum()
+_BELOW = _WEIGHTS.cumsum() - _WEIGHTS / 2
 _MOST_EXACT = 200  # parts; the exact distribution takes a time that grows with their square
 _LOG_2 = math.log(2)
 
@@ -141,14 +143,31 @@ def _under_one_sum(wear: Sequence[Wearout], years: float) -> tuple[Floats, float
         return np.zeros(len(_ERRORS)), -borne
     # What the spread of the damage at failure has beyond Weibull's scatter is the model's error.
     spread = first.shape * math.log(first.fails_at.high / first.fails_at.median)
-    variance = max(spread**2 - math.log(math.log(10) / _LOG_2) ** 2, 0.0) / Z90**2
-    # Having survived makes a short life less likely. This is Laplace's approximation of that.
-    shift = _lambert_w(borne * variance)
+    error = math.sqrt(max(spread**2 - math.log(math.log(10) / _LOG_2) ** 2, 0.0)) / Z90
+    log_factors, log_survival = _given_survival(borne, error)
     faster = _hazard(wear, years * math.exp(first.rate_error)) - borne
-    error = math.hypot(math.sqrt(variance / (1 + shift)), math.log(max(faster / ahead, 1.0)))
-    hazard = np.exp(np.minimum(math.log(ahead) - shift + error * _ERRORS, 50.0))
-    log_survival = -borne * math.exp(-shift) * (1 + shift / 2) - math.log1p(shift) / 2
+    # The rate's error is shared too, since a site's parts see the same seasons. Variances add.
+    own = float(log_factors[_ONE_ABOVE] - log_factors[_MIDDLE])
+    wider = math.hypot(own, math.log(max(faster / ahead, 1.0))) - own
+    hazard = np.exp(np.minimum(math.log(ahead) + log_factors + wider * _ERRORS, 50.0))
     return -np.expm1(-hazard), log_survival
+
+
+def _given_survival(borne: float, error: float) -> tuple[Floats, float]:
+    """The logarithms of the factor on the model's hazard, and of the chance of having survived.
+
+    The first is normal with this `error` for a new part. One that has `borne` a hazard without
+    failing makes large factors less likely, so it takes the same quantiles of its own distribution.
+    """
+    if error < 0.01 or borne < 1e-5:
+        return error * _ERRORS, -borne
+    # The likeliest value is near Lambert's W, here by Winitzki's approximation.
+    log = math.log1p(borne * error**2)
+    errors = _ERRORS - log * (1 - math.log1p(log) / (2 + log)) / error
+    log_density = -(errors**2) / 2 - np.exp(np.minimum(math.log(borne) + error * errors, 300.0))
+    density = np.exp(log_density - (peak := log_density.max()))
+    below, total = density.cumsum() - density / 2, density.sum()
+    return error * np.interp(_BELOW * total, below, errors), peak + math.log(total / _DENSITY.sum())
 
 
 def _hazard(wear: Sequence[Wearout], years: float) -> float:
@@ -158,9 +177,3 @@ def _hazard(wear: Sequence[Wearout], years: float) -> float:
         if (used := (each.damage + each.per_year * years) / each.fails_at.median) > 0:
             total += each.copies * math.exp(min(each.shape * math.log(used), 300.0))
     return _LOG_2 * total
-
-
-def _lambert_w(value: float) -> float:
-    """The w with w · exp(w) = `value`, within 2 % (Winitzki, 2003)."""
-    log = math.log1p(value)
-    return log * (1 - math.log1p(log) / (2 + log))

@@ -62,11 +62,9 @@ def test_the_reduced_swings_reach_the_target(model, with_case):
     bench = run(1.0)
     years = 4 * low_years(bench)
     reached = low_years(run(1 - target_of(bench, years)["swing_reduction"]))
-    print(model, with_case, years, reached / years)
-    assert reached == pytest.approx(years, rel=0.08)
+    assert reached == pytest.approx(years, rel=0.02)
     without = low_years(run(1 - target_of(bench, years, histogram=False)["swing_reduction"]))
-    print(without / years)
-    assert 0.85 < without / years < 1.6
+    assert 0.98 < without / years < 1.1
 
 
 @pytest.mark.parametrize(
@@ -90,6 +88,5 @@ def test_the_advised_current_or_frequency_reaches_the_target(lever, key):
     years = 4 * low_years(bench)
     target = target_of(bench, years)
     assert "less current, or a switching frequency" in target["advice"]
-    print(target, low_years(run(load | {key: target[lever]})) / years)
-    assert 0.95 < low_years(run(load | {key: target[lever]})) / years < 1.3
+    assert 0.95 < low_years(run(load | {key: target[lever]})) / years < 1.1
     assert target_of(bench, 100 * years)["switching_hz"] is None

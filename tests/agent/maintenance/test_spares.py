@@ -75,7 +75,7 @@ def test_a_tenth_fails_by_the_low_end_of_the_range(damage, faster):
     one = report(1, damage, 0.05, 0.5, faster=faster)
     horizon_s = one["remaining_life_low_h"] * 3600
     (found,) = make_plan([one], Config(), 0.0, Options(horizon_s))["spares"]
-    assert found["expected_failures"] == pytest.approx(0.1, abs=0.04)
+    assert found["expected_failures"] == pytest.approx(0.1, abs=0.015)
 
 
 def test_parts_that_are_due_each_need_a_spare_and_older_agents_count_too():
