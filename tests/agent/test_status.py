@@ -54,7 +54,7 @@ def test_each_warning_and_piece_of_advice_is_given_once(status, bridge):
 
 def test_a_worn_part_has_one_alert(status, bridge):
     shown = status()
-    assert re.findall(r"(?m)^  (?:critical|warning) (\S+):", shown) == ["worn-out"]
+    assert re.findall(r"(?m)^  (?:critical|warning) (\S+), raised", shown) == ["worn-out"]
     assert "It stands for 11 more on this part: worn, worn-out" in shown
 
 

@@ -101,7 +101,7 @@ def _print_devices(devices: Sequence[Report], cap_h: float) -> None:
 
 
 def _print_converters(reports: Sequence[Report], devices: Sequence[Report], cap_h: float) -> None:
-    """Those whose range is not simply that of their one device. `devices` are in order of life."""
+    """Those whose range is not simply that of their one device."""
     observed = {_converter_of(each) for each in devices if each["observed_h"]}
     bridges = {_converter_of(each) for each in devices if each.get("stands_for", 1) > 1}
     rows = [
@@ -134,7 +134,9 @@ def _converter_of(report: Report) -> str:
 def _alert_lines(alerts: Sequence[Alert]) -> list[str]:
     lines = []
     for group in group_by_part(alerts):
-        lines.append("{severity} {name}: {message}".format_map(group[0]))
+        alert = group[0]
+        lines.append(f"{alert['severity']} {alert['name']}, raised {utc(alert['raised_at'])}")
+        lines.append(f"  {alert['message']}")
         if len(group) > 1:
             lines.append(f"  {stands_for(group)}")
     return lines

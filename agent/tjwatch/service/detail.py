@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from tjwatch.common.alert_groups import group_by_part
 from tjwatch.monitor.device import Device
 from tjwatch.monitor.wear import POWER
 from tjwatch.service.state import AgentState
@@ -17,9 +18,17 @@ def device_detail(state: AgentState, name: str) -> dict[str, Any] | None:
     device, stored = state.monitor.devices[name], state.store.reader
     device.flush()
     model = device.wear.mechanisms[POWER].model
+    # A part lies within one converter.
+    converter = name.rpartition("/")[0] + "/"
+    nearby = (
+        each for each in state.alerts.active() if (each["device"] or "").startswith(converter)
+    )
     return {
         "report": report,
-        "alerts": [alert for alert in state.alerts.active() if alert["device"] == name],
+        "alerts": state.alerts.raised(name),
+        "alert_groups": [
+            group for group in group_by_part(nearby) if any(a["device"] == name for a in group)
+        ],
         "events": stored.events(50, name),
         "trace": device.trace(),
         "worst_cycles": device.wear.worst_cycles(),

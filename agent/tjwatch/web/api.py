@@ -1,30 +1,28 @@
-"""The JSON answers. Long lists are encoded a piece at a time, so that counting goes on."""
+"""The JSON answers. Long ones are generators, so that counting goes on while they are made."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from http import HTTPStatus
-from itertools import chain
+from itertools import chain, islice
 from typing import Any
 
-from tjwatch.common.records import SEVERITIES, Report
+from tjwatch.common.alert_groups import group_by_part
+from tjwatch.common.records import SEVERITIES, Alert, Report
+from tjwatch.common.warnings import WARNINGS
 from tjwatch.web.messages import Response, encode, refusal
-from tjwatch.web.view import AgentView
+from tjwatch.web.view import AgentView, each_report, why_not_counting
 
-ITEMS_PER_PIECE = 250
-
-_STOPS_COUNTING = ("broker", "storage")
+ITEMS_PER_PIECE = 50
 
 # What a row of the overview shows, sent as arrays because the names would double the size.
-_LIFE_COLUMNS = ("remaining_life_b10_h", "remaining_life_b90_h", "learning")
-_CONVERTER_COLUMNS = ("converter", *_LIFE_COLUMNS)
+_LIFE_COLUMNS = ("remaining_life_low_h", "remaining_life_high_h", "limited_by", "learning")
+_CONVERTER_COLUMNS = ("converter", *_LIFE_COLUMNS, "range_advice")
 _DEVICE_COLUMNS = (
     "device",
     *_LIFE_COLUMNS,
-    "remaining_life_h",
-    "remaining_life_conservative_h",
     "damage",
     "damage_case",
-    "mechanism",
-    "extrapolated_share",
+    "warnings",
+    "serial",
     "generic_module",
     "observed_h",
     "tj",
@@ -36,11 +34,11 @@ _DEVICE_COLUMNS = (
 
 
 def devices(view: AgentView) -> Response:
-    return _listing("devices", _by_name(view.reports()))
+    return _listing("devices", each_report(view.reports()))
 
 
 def converters(view: AgentView) -> Response:
-    return _listing("converters", _by_name(view.converter_reports()))
+    return _listing("converters", each_report(view.converter_reports()))
 
 
 def alerts(view: AgentView) -> Response:
@@ -57,17 +55,34 @@ def device(view: AgentView, name: str) -> Response:
     return Response(encode(detail))
 
 
+def plan(view: AgentView) -> Response:
+    return Response(_plan(view))
+
+
+def _plan(view: AgentView) -> Iterator[bytes]:
+    steps = view.plan()
+    try:
+        while True:
+            next(steps)
+            yield b""
+    except StopIteration as stop:
+        made = stop.value
+    parts = made.pop("parts")
+    yield from chain([encode(made)[:-1], b',"parts":'], _array(parts), [b"}"])
+
+
 def health(view: AgentView) -> Response:
     return Response(encode(view.health()))
 
 
 def liveness(view: AgentView) -> Response:
-    """Needs no token, so it names the problems without their messages, which name servers."""
-    problems = sorted(view.health()["problems"])
-    if any(name in problems for name in _STOPS_COUNTING):
-        body = {"status": "failing", "problems": problems}
+    """Needs no token, so it gives only the kind of each problem, and names no server or plant."""
+    problems = view.health()["problems"]
+    kinds = sorted({name.partition(" ")[0] for name in problems})
+    if why_not_counting(view, problems):
+        body = {"status": "failing", "problems": kinds}
         return Response(encode(body), status=HTTPStatus.SERVICE_UNAVAILABLE)
-    return Response(encode({"status": "degraded" if problems else "ok", "problems": problems}))
+    return Response(encode({"status": "degraded" if kinds else "ok", "problems": kinds}))
 
 
 # The rest is the page's own, and free to change with it.
@@ -81,7 +96,7 @@ def overview(view: AgentView) -> Response:
     return Response(
         chain(
             [b'{"agent":', _agent(view), b',"alerts":'],
-            _array(view.alerts()),
+            _array(map(_shortened, group_by_part(view.alerts()))),
             [b',"converters":'],
             _table(view.converter_reports(), _CONVERTER_COLUMNS),
             [b',"devices":'],
@@ -92,29 +107,37 @@ def overview(view: AgentView) -> Response:
 
 
 def _agent(view: AgentView) -> bytes:
-    return encode({"health": view.health(), "settings": view.settings()})
+    report = view.health()
+    return encode(
+        {
+            "health": report,
+            "settings": view.settings(),
+            "not_counting": why_not_counting(view, report["problems"]),
+            "warnings": {name: each._asdict() for name, each in WARNINGS.items()},
+        }
+    )
 
 
-def _by_name(reports: Mapping[str, Report]) -> list[Report]:
-    return [reports[name] for name in sorted(reports)]
+def _shortened(group: list[Alert]) -> list[Alert]:
+    """Only a group's first alert is shown in full."""
+    keys = ("device", "name", "severity", "acknowledged_by")
+    return [group[0], *({key: alert[key] for key in keys} for alert in group[1:])]
 
 
-def _listing(key: str, items: Sequence[Report]) -> Response:
+def _listing(key: str, items: Iterable[Report]) -> Response:
     return Response(chain([b"{%b:" % encode(key)], _array(items), [b"}"]))
 
 
 def _table(reports: Mapping[str, Report], columns: Sequence[str]) -> Iterator[bytes]:
     """An array of rows, of which the first names the columns."""
-    heading = dict(zip(columns, columns, strict=True))
-    return _array([heading, *reports.values()], lambda report: list(map(report.get, columns)))
+    rows = (list(map(report.get, columns)) for report in each_report(reports))
+    return _array(chain([columns], rows))
 
 
-def _array(
-    items: Sequence[Report], shape: Callable[[Report], Any] | None = None
-) -> Iterator[bytes]:
-    """`items` must be the caller's own list: the agent moves on between the pieces."""
-    for start in range(0, len(items), ITEMS_PER_PIECE):
-        piece = items[start : start + ITEMS_PER_PIECE]
-        encoded = encode(list(map(shape, piece)) if shape else piece)
-        yield (b"," if start else b"[") + encoded[1:-1]
-    yield b"]" if items else b"[]"
+def _array(items: Iterable[Any]) -> Iterator[bytes]:
+    rest, separator = iter(items), b""
+    yield b"["
+    while piece := list(islice(rest, ITEMS_PER_PIECE)):
+        yield separator + encode(piece)[1:-1]
+        separator = b","
+    yield b"]"

@@ -16,6 +16,9 @@ REQUEST_TIMEOUT_S = 15.0
 """For a whole request to arrive, counted from the connection or the previous response."""
 RESPONSE_TIMEOUT_S = 120.0
 MAX_REQUEST_BYTES = 32 * 1024
+TURN_S = 0.015
+"""How long an answer may work before the agent gets a turn. Each turn also delays the answer."""
+_TURN_BYTES = 256 * 1024
 _READ_BYTES = 4096
 _LINGER_S = 1.0
 
@@ -112,13 +115,26 @@ class Connection:
         if isinstance(body, bytes):
             headers["Content-Length"], body = str(len(body)), [body]
         head = h11.Response(status_code=status, reason=status.phrase, headers=[*headers.items()])
-        await self._write(head, deadline)
+        self._write(head)
+        gathered, turn_ends = bytearray(), time.monotonic() + TURN_S
         for piece in () if head_only else body:
-            await self._write(h11.Data(piece), deadline)
-        await self._write(h11.EndOfMessage(), deadline)
+            gathered += piece
+            if len(gathered) >= _TURN_BYTES or time.monotonic() >= turn_ends:
+                self._write_data(gathered)
+                await self._drain(deadline)
+                gathered, turn_ends = bytearray(), time.monotonic() + TURN_S
+        self._write_data(gathered)
+        self._write(h11.EndOfMessage())
+        await self._drain(deadline)
 
-    async def _write(self, event: h11.Event, deadline: float) -> None:
+    def _write(self, event: h11.Event) -> None:
         self._writer.write(self._http.send(event) or b"")
+
+    def _write_data(self, data: bytearray) -> None:
+        if data:  # An empty chunk would end the body.
+            self._write(h11.Data(bytes(data)))
+
+    async def _drain(self, deadline: float) -> None:
         try:
             async with asyncio.timeout_at(deadline):
                 await self._writer.drain()

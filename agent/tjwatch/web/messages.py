@@ -21,7 +21,7 @@ class Request:
 @dataclass(frozen=True, slots=True)
 class Response:
     body: bytes | Iterable[bytes]
-    """A long body comes in pieces, between which the agent gets on with its work."""
+    """A long body comes in short pieces, which may be empty. The agent may run between any two."""
     content_type: str = JSON
     status: int = HTTPStatus.OK
     headers: Mapping[str, str] = field(default_factory=dict)

@@ -16,6 +16,7 @@ _DATA: dict[str, Callable[[AgentView], Response]] = {
     "/api/devices": api.devices,
     "/api/converters": api.converters,
     "/api/alerts": api.alerts,
+    "/api/plan": api.plan,
     "/api/health": api.health,
     "/metrics": metrics,
     "/page/agent": api.agent,

@@ -20,6 +20,7 @@ BEARER = {"Authorization": f"Bearer {TOKEN}"}
 class View:
     def __init__(self):
         self.devices, self.converters, self.raised, self.problems = {}, {}, [], {}
+        self.inputs = ["broker"]
         self.name, self.counters, self.samples = "gateway-1", Health(), DropCounts()
 
     def add(self, *names):
@@ -37,7 +38,8 @@ class View:
         )
 
     def settings(self):
-        return {"max_life_h": 876600.0, "learning_h": 24.0, "report_interval_s": 10.0}
+        times = {"max_life_h": 876600.0, "learning_h": 24.0, "report_interval_s": 10.0}
+        return times | {"inputs": self.inputs}
 
     def reports(self):
         return self.devices

@@ -1,4 +1,5 @@
 import re
+from collections.abc import Mapping
 from importlib.resources import files
 from urllib.parse import quote
 
@@ -49,6 +50,7 @@ def test_alerts_come_gravest_first_then_oldest_first(site):
     [
         ([], 200, "ok"),
         (["influxdb"], 200, "degraded"),
+        (["broker_limits"], 200, "degraded"),
         (["broker"], 503, "failing"),
         (["influxdb", "storage"], 503, "failing"),
     ],
@@ -57,6 +59,38 @@ def test_healthz_fails_only_when_the_agent_is_not_counting(site, problems, code,
     site.view.problems = dict.fromkeys(problems, "cannot reach a server")
     assert site.request("/healthz").status == code
     assert site.json("/healthz") == {"status": status, "problems": problems}
+
+
+@pytest.mark.parametrize(
+    ("inputs", "failed", "status"),
+    [
+        (["modbus a/1", "modbus a/2"], ["modbus a/1"], "degraded"),
+        (["modbus a/1", "modbus a/2"], ["modbus a/1", "modbus a/2"], "failing"),
+        (["broker", "modbus a/1"], ["modbus a/1"], "degraded"),
+    ],
+)
+def test_healthz_fails_for_modbus_when_no_input_is_left(site, inputs, failed, status):
+    site.view.inputs, site.view.problems = inputs, dict.fromkeys(failed, "no answer")
+    assert site.json("/healthz") == {"status": status, "problems": ["modbus"]}
+
+
+def test_a_list_reads_each_report_once_and_skips_one_that_is_removed_meanwhile(site):
+    read = []
+
+    class Reports(Mapping):
+        def __iter__(self):
+            return iter(["a/b/1", "a/b/gone", "a/b/2"])
+
+        def __len__(self):
+            return 3
+
+        def __getitem__(self, name):
+            read.append(name)
+            return {"device": {"a/b/1": "one", "a/b/2": "two"}[name]}
+
+    site.view.devices = Reports()
+    assert site.json("/api/devices") == {"devices": [{"device": "one"}, {"device": "two"}]}
+    assert read == ["a/b/1", "a/b/2", "a/b/gone"]
 
 
 @pytest.mark.parametrize("method", ["POST", "PUT", "DELETE", "OPTIONS"])

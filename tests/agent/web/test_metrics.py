@@ -23,7 +23,13 @@ def test_metrics_carry_the_agents_counters(site):
     view.counters.messages, view.counters.session_lost_at = 7, 999.0
     view.samples.accepted = 12_345_678_901
     view.samples.add("spike", 4, "a/b/c")
-    view.raised = [{"severity": "critical"}] * 2
+    view.raised = [
+        {"severity": "critical", "name": "worn-out", "device": device, "part": "a/b/bridge"}
+        for device in ("a/b/c", "a/b/d")
+    ]
+    view.devices = {"a/b/c": {"warnings": ["noisy", "stuck"]}, "a/b/d": {"warnings": ["noisy"]}}
+    life = {"remaining_life_low_h": 2.0, "remaining_life_high_h": 10.0, "learning": True}
+    view.converters = {"a/b": {"converter": "a/b"} | life}
     view.problems = {"broker": "refused", "influxdb": "refused"}
     expected = {
         "tjwatch_messages_total": 7,
@@ -35,6 +41,13 @@ def test_metrics_carry_the_agents_counters(site):
         "tjwatch_outbox_waiting": 3,
         'tjwatch_alerts{severity="critical"}': 2,
         'tjwatch_alerts{severity="warning"}': 0,
+        'tjwatch_part_alerts{severity="critical"}': 1,
+        'tjwatch_warnings{name="noisy"}': 2,
+        'tjwatch_warnings{name="coarse"}': 0,
+        'tjwatch_converter_remaining_life_low_seconds{converter="a/b"}': 7200,
+        'tjwatch_converter_remaining_life_high_seconds{converter="a/b"}': 36000,
+        'tjwatch_converter_learning{converter="a/b"}': 1,
+        "tjwatch_counting": 0,
         'tjwatch_problem{part="broker"}': 1,
         'tjwatch_problem{part="influxdb"}': 1,
         'tjwatch_problem{part="storage"}': 0,

@@ -99,7 +99,8 @@ def test_a_fault_halfway_through_a_list_cannot_pass_for_a_whole_answer(site, cap
     assert "not JSON serializable" in caplog.text
 
 
-def test_the_agent_gets_a_turn_between_the_pieces_of_a_long_list():
+def test_the_agent_gets_a_turn_between_the_pieces_of_a_long_list(monkeypatch):
+    monkeypatch.setattr(connection, "TURN_S", 0)
     turns, rows_read_in_turn = 0, []
 
     class Report(dict):
@@ -108,7 +109,7 @@ def test_the_agent_gets_a_turn_between_the_pieces_of_a_long_list():
                 rows_read_in_turn.append(turns)
 
     view = View()
-    view.devices = {number: Report() for number in range(8 * ITEMS_PER_PIECE)}
+    view.devices = {str(number): Report() for number in range(8 * ITEMS_PER_PIECE)}
 
     async def scenario():
         nonlocal turns
@@ -118,7 +119,8 @@ def test_the_agent_gets_a_turn_between_the_pieces_of_a_long_list():
             answer = asyncio.create_task(reader.read())
             while not answer.done():
                 turns += 1
-                view.devices[f"new {turns}"] = {}
+                if rows_read_in_turn:
+                    view.devices[f"new {turns}"] = {}
                 await asyncio.sleep(0)
             writer.close()
 

@@ -37,12 +37,12 @@ export function forgetToken() {
 }
 
 /** Gives up on silence, not on a slow link: the overview of a large fleet takes a while. */
-export async function get(path) {
+export async function get(path, silenceMs = SILENCE_MS) {
   const controller = new AbortController();
   let timer;
   const allowMoreTime = () => {
     clearTimeout(timer);
-    timer = setTimeout(() => controller.abort(), SILENCE_MS);
+    timer = setTimeout(() => controller.abort(), silenceMs);
   };
   allowMoreTime();
   try {

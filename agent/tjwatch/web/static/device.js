@@ -1,11 +1,14 @@
 // One switch: its figures, its charts, and how far they can be trusted.
 
 import { html } from "./dom.js";
-import { dataFacts, doubts, forecastFacts, modelFacts } from "./facts.js";
-import { celsius, percent, probability } from "./format.js";
+import { cycleList } from "./cycles.js";
+import { dataFacts, doubts, estimateFacts, exactFacts, modelFacts, wearFacts } from "./facts.js";
+import { celsius, percent } from "./format.js";
 import * as life from "./life.js";
 import {
   alertList,
+  alertsHeading,
+  card,
   freshness,
   icon,
   moment,
@@ -22,16 +25,13 @@ const GAP_PX = 16;
 const CARD_EDGES_PX = 34;
 
 const PLOTS = [
+  ["Remaining life", projectionPlot],
   ["Recent junction temperature", temperaturePlot],
-  ["Projection to end of life", projectionPlot],
   ["Life used so far", historyPlot],
   ["Damage by swing", swingPlot],
 ];
 
-const card = (title, ...content) =>
-  html("section", { class: "panel card", "data-key": title }, html("h2", {}, title), content);
-
-function heading(device) {
+function heading(device, ...below) {
   const cut = device.lastIndexOf("/") + 1;
   return html(
     "header",
@@ -43,6 +43,7 @@ function heading(device) {
       html("bdi", { class: "muted" }, device.slice(0, cut)),
       html("bdi", {}, device.slice(cut)),
     ),
+    below,
   );
 }
 
@@ -51,24 +52,34 @@ export const unknownDevice = (device) => [
   html("p", { class: "empty card" }, "The agent has counted no samples under this name."),
 ];
 
+function identity({ device, part, serial, module, stands_for: copies }) {
+  const named = (label, name) => html("span", {}, `${label} `, html("bdi", {}, name));
+  return html(
+    "p",
+    { class: "identity muted" },
+    part && part !== device && named("Part", part),
+    serial ? named("Serial", serial) : html("span", {}, "No serial entered"),
+    named("Module", module),
+    copies > 1 && html("span", {}, `Stands for all ${copies} of its kind in the bridge`),
+  );
+}
+
 function summary(report, agent) {
   const used = life.lifeUsed(report);
-  const conservative = life.hoursLeft(report.remaining_life_conservative_h, agent);
-  const risk = life.hasForecast(report) ? probability(report.failure_probability_12m) : "–";
   const hasTj = report.tj !== undefined;
   return html(
     "dl",
-    { class: "tiles" },
-    tile("Time left", life.timeLeft(report, agent), [
-      "B10 to B90",
-      report.learning && "still learning",
-      life.isOptimistic(report, agent) && `conservatively ${conservative}`,
-    ]),
+    { class: "tiles of-switch" },
+    tile(
+      "Remaining life",
+      life.rangeText(report, agent),
+      [life.isProvisional(report) && "Still learning", report.range_advice],
+      life.hasEnded(report) ? "critical" : "",
+    ),
     tile(life.endsByCase(report) ? "Life used (base plate)" : "Life used", percent(used), [
       wearBar(used),
     ]),
-    tile("Risk of wear-out", risk, ["in the next 12 months"]),
-    tile("Junction", hasTj ? celsius(report.tj) : "–", [
+    tile(report.sensor ? "Junction (estimated)" : "Junction", hasTj ? celsius(report.tj) : "–", [
       "last report",
       freshness(life.dataAge(report, agent), agent),
     ]),
@@ -82,21 +93,21 @@ function eventList(events, agent) {
 }
 
 export function deviceView(detail, agent, pageWidth) {
-  const { report, alerts, events } = detail;
+  const { report, alert_groups: alerts, events } = detail;
   const cardWidth = pageWidth >= TWO_COLUMNS_FROM_PX ? (pageWidth - GAP_PX) / 2 : pageWidth;
   const width = Math.max(Math.floor(cardWidth - CARD_EDGES_PX), 200);
   const notes = doubts(detail, agent).map(([headline, text]) =>
     html("li", {}, icon("info"), html("p", {}, html("strong", {}, headline), " ", text)),
   );
   return [
-    heading(report.device),
+    heading(report.device, identity(report)),
     summary(report, agent),
     alerts.length > 0 &&
       html(
         "section",
         { class: "raised card" },
-        html("header", {}, html("h2", {}, "Alerts")),
-        alertList(alerts, agent, (alert) => sentence(withoutName(alert))),
+        html("header", {}, alertsHeading()),
+        alertList(alerts, agent, report.device),
       ),
     notes.length > 0 &&
       html("ul", { class: "doubts card", "aria-label": "Notes on the figures" }, notes),
@@ -104,10 +115,12 @@ export function deviceView(detail, agent, pageWidth) {
       "div",
       { class: "panels" },
       PLOTS.map(([title, plot]) => card(title, plot(detail, agent, width))),
-      card("Forecast", forecastFacts(report, agent)),
+      card("Wear", wearFacts(report)),
       card("Data", dataFacts(report)),
     ),
-    card("Lifetime model", modelFacts(detail)),
+    report.sensor && card("Estimate of Tj", estimateFacts(report)),
+    detail.worst_cycles.length > 0 && card("Most damaging cycles", cycleList(detail)),
+    card("Lifetime model", modelFacts(detail), exactFacts(report, agent)),
     events.length > 0 && card("Events", eventList(events, agent)),
   ];
 }

@@ -14,8 +14,8 @@ import {
   words,
 } from "./format.js";
 import * as life from "./life.js";
+import { explanation } from "./parts.js";
 
-const NOTABLE_EXTRAPOLATION = 0.1;
 const NOTABLE_REJECTION = 0.01;
 const LOW_COVERAGE = 0.9;
 const RANGES = {
@@ -25,6 +25,13 @@ const RANGES = {
   tj_max: ["Tested highest Tj", "°C"],
   t_on: ["Tested heating time", "s"],
 };
+const SENSORS = {
+  tc: "The module’s case",
+  t_ntc: "The module’s built-in sensor",
+  t_sink: "The heat sink",
+  t_cabinet: "The cabinet",
+};
+const DRIFTS = { vce_on_drift: "On-state voltage", rth_drift: "Thermal resistance" };
 
 /** Rows are pairs of a label and a value; false ones are left out. */
 const list = (...rows) =>
@@ -40,6 +47,11 @@ const list = (...rows) =>
 export function doubts({ report }, agent) {
   const learningTime = setting(agent.settings.learning_h * HOUR);
   return [
+    report.limited_by in DRIFTS && [
+      "Drift has ended its life.",
+      `${DRIFTS[report.limited_by]} is ${change(report[report.limited_by])} against its baseline. ` +
+        "That counts for more than the life used.",
+    ],
     report.learning && [
       "Still learning.",
       `${span(report.observed_h * HOUR)} of ${learningTime} observed. Do not rely on the forecast yet.`,
@@ -53,15 +65,10 @@ export function doubts({ report }, agent) {
       "Generic module.",
       "No module is configured for this switch. Its figures compare switches, but do not date a failure.",
     ],
-    report.extrapolated_share >= NOTABLE_EXTRAPOLATION && [
-      "Extrapolated.",
-      `${percent(report.extrapolated_share)} of the power-cycling damage comes from cycles outside ` +
-        "the model’s tested range.",
-    ],
-    life.isOptimistic(report, agent) && [
-      "Small swings decide.",
-      "Without the model’s allowance for them, the time left is " +
-        `${life.hoursLeft(report.remaining_life_conservative_h, agent)}.`,
+    report.damage_recovered > 0 && [
+      "Recovered wear.",
+      `The state was lost, and ${percent(report.damage_recovered)} of life used is known only from ` +
+        "a published report. Its cycles are not listed, and wear after that report may be missing.",
     ],
     report.coverage < LOW_COVERAGE && [
       "Gaps in the record.",
@@ -71,34 +78,90 @@ export function doubts({ report }, agent) {
       "Rejected data.",
       `${percent(report.rejected_share)} of the recent data could not be used.`,
     ],
+    ...report.warnings.map((name) => [`${name}:`, explanation(name, agent)]),
   ].filter(Boolean);
 }
 
-export function forecastFacts(report, agent) {
-  const left = (field) => (life.hasForecast(report) ? life.hoursLeft(report[field], agent) : "–");
+/** A row of `list`, if the report has the field. */
+const optional = (report) => (label, field, format) =>
+  (report[field] ?? null) !== null && [label, format(report[field])];
+
+const inUnit = (unit) => (number) => `${significant(number, 3)} ${unit}`;
+
+/** The 10 % and 90 % points of a share of life. */
+export const shareRange = (report, field) =>
+  `${percent(report[`${field}_low`])} to ${percent(report[`${field}_high`])}`;
+
+export function wearFacts(report) {
+  const row = optional(report);
+  const hasRate = life.hasForecast(report);
   return list(
-    ["Time to 100 % used, at the long-run rate", left("remaining_life_h")],
-    ["… at the recent rate", left("remaining_life_recent_h")],
-    ["… conservatively", left("remaining_life_conservative_h")],
-    ["Recent rate against the long-run rate", `${significant(report.recent_rate_ratio)} ×`],
-    ["Probability of wear-out by now", probability(report.failure_probability)],
     ["Power-cycling life used", percent(report.damage)],
-    ["… conservatively", percent(report.damage_conservative)],
+    ["… without the allowance for small swings", percent(report.damage_conservative)],
     report.damage_prior > 0 && ["… before monitoring began", percent(report.damage_prior)],
-    ["Share of it that is extrapolated", percent(report.extrapolated_share)],
-    "damage_case" in report && ["Base-plate solder life used", percent(report.damage_case)],
-    "vce_on_drift" in report && ["On-state voltage against baseline", change(report.vce_on_drift)],
-    "rth_drift" in report && ["Thermal resistance against baseline", change(report.rth_drift)],
+    row("… recovered from a published report", "damage_recovered", percent),
+    ["… outside the model’s tested range", percent(report.extrapolated_share * report.damage)],
+    hasRate && ["Used in a year", shareRange(report, "damage_per_year")],
+    ["A new switch fails at", shareRange(report, "failure_damage")],
+    hasRate && ["Recent rate against the season’s", `${significant(report.seasonal_rate_ratio)} ×`],
+    row("Base-plate solder life used", "damage_case", percent),
+    ...Object.entries(DRIFTS).map(([field, name]) => row(`${name} against baseline`, field, change)),
+  );
+}
+
+export function estimateFacts(report) {
+  const row = optional(report);
+  const facts = [
+    list(
+      ["Starts from the temperature of", SENSORS[report.sensor] ?? report.sensor],
+      row("Ripple, peak to peak", "ripple_k", inUnit("K")),
+      row("Loss of one device", "loss_w", inUnit("W")),
+    ),
+    list(
+      row("Current that does the damage", "typical_current_a", inUnit("A")),
+      row("Cooling: rise for each watt", "cooling_k_per_w", inUnit("K/W")),
+      row("… against the learned value", "cooling_drift", change),
+    ),
+  ];
+  return html("div", { class: "model" }, facts);
+}
+
+/** Folded away, since these figures can lie outside the range of remaining life. */
+export function exactFacts(report, agent) {
+  if (!life.hasForecast(report)) return null;
+  const left = (field) => life.hoursLeft(report[field], agent);
+  return html(
+    "details",
+    { class: "exact" },
+    html("summary", {}, "The model taken as exact"),
+    html(
+      "p",
+      { class: "muted" },
+      "For checking the arithmetic. These leave out the errors of the model and of the rate, and ",
+      "any drift, so do not plan with them.",
+    ),
+    list(
+      ["Time to 100 % used, at the long-run rate", left("remaining_life_h")],
+      ["… at the recent rate", left("remaining_life_recent_h")],
+      ["… without the allowance for small swings", left("remaining_life_conservative_h")],
+      ["Time to B10", left("remaining_life_b10_h")],
+      ["Time to B90", left("remaining_life_b90_h")],
+      ["Probability of wear-out by now", probability(report.failure_probability)],
+      ["… in the next 12 months", probability(report.failure_probability_12m)],
+    ),
   );
 }
 
 export function dataFacts(report) {
+  const row = optional(report);
   const reasons = Object.entries(report.rejected_by_reason);
   return list(
     ["Observed", `${span(report.observed_h * HOUR)} (${percent(report.coverage)} of the time)`],
     ["Samples", whole(report.samples)],
     ["Cycles", report.cycles.toLocaleString("en")],
     report.samples > 0 && ["Newest sample, by its controller", date(report.last_sample_time)],
+    row("Noise of Tj, r.m.s.", "noise_k", inUnit("K")),
+    row("Resolution of Tj", "resolution_k", inUnit("K")),
     ["Gaps", whole(report.gaps)],
     ["Clock steps", whole(report.clock_steps)],
     ["Repeated samples, counted once", whole(report.repeated)],
@@ -120,7 +183,7 @@ export function modelFacts({ model, report }) {
     return [label, `${ends.map((end) => significant(end, 4)).join(" to ")} ${unit}`];
   });
   const parameters = Object.entries(model.parameters)
-    .filter(([name, value]) => value !== null && !(name in model))
+    .filter(([name, value]) => value !== null && !(name in model) && name !== "model_error")
     .map(([name, value]) => [html("code", {}, name), parameter(value)]);
   return html(
     "div",
@@ -129,7 +192,8 @@ export function modelFacts({ model, report }) {
       ["Module", html("bdi", {}, report.module)],
       ["Model", model.name],
       ["Share that has failed at 100 % used", percent(model.failure_probability)],
-      ["Weibull shape", significant(model.weibull_shape, 3)],
+      ["Weibull shape", significant(report.weibull_shape, 3)],
+      ["Error of the model, in ln(life)", significant(report.model_error)],
       ...ranges,
       ...parameters,
     ),

@@ -1,8 +1,7 @@
-// Turns the overview's tables into converters with their switches, worst first.
+// Turns the overview's tables into converters with their switches, the shortest life first.
 
 import { dataAge, gravity, isStale, lifeUsed } from "./life.js";
 
-const RANK = { critical: 0, warning: 1, "": 2 };
 const names = new Intl.Collator("en", { numeric: true });
 
 function records([columns, ...rows]) {
@@ -20,21 +19,26 @@ function grouped(items, keyOf) {
 }
 
 export const soonestFirst = (a, b) =>
-  a.report.remaining_life_b10_h - b.report.remaining_life_b10_h ||
+  a.report.remaining_life_low_h - b.report.remaining_life_low_h ||
+  a.report.remaining_life_high_h - b.report.remaining_life_high_h ||
   b.used - a.used ||
   names.compare(a.name, b.name);
 
-// Alerts come before the forecast: a lifting bond wire ends a switch whatever its damage says.
-const worstFirst = (a, b) => RANK[a.gravity] - RANK[b.gravity] || soonestFirst(a, b);
+const converterOf = (device) => device?.slice(0, device.lastIndexOf("/"));
+
+/** Each switch's gravest alert in a group. */
+const onePerSwitch = (group) =>
+  [...grouped(group, (alert) => alert.device).values()].map(([gravest]) => gravest);
 
 function readSwitch(report, alerts, agent) {
+  const words = [report.device, report.serial, ...report.warnings, ...alerts.map((a) => a.name)];
   const age = dataAge(report, agent);
-  const cut = report.device.lastIndexOf("/");
+  const converter = converterOf(report.device);
   return {
     name: report.device,
-    converter: report.device.slice(0, cut),
-    label: report.device.slice(cut + 1),
-    searchText: [report.device, ...alerts.map((alert) => alert.name)].join(" ").toLowerCase(),
+    converter,
+    label: report.device.slice(converter.length + 1),
+    searchText: words.join(" "),
     report,
     alerts,
     gravity: gravity(alerts),
@@ -50,20 +54,16 @@ function highest(switches, field) {
   return values.length ? values.reduce((a, b) => Math.max(a, b)) : null;
 }
 
-function readConverter(name, switches, report) {
-  const alerts = switches.flatMap((each) => each.alerts);
-  const reports = switches.map((each) => each.report);
-  const soonest = (field) => Math.min(...reports.map((each) => each[field]));
+/** A new converter has no report of its own at first, and shows that of its weakest switch. */
+function readConverter(name, switches, report, alerts) {
+  switches.sort(soonestFirst);
   return {
     name,
-    switches: switches.sort(worstFirst),
-    // A collapsed converter must not look safer than its switches.
+    switches,
     report: {
-      ...report,
-      remaining_life_h: soonest("remaining_life_h"),
-      remaining_life_conservative_h: soonest("remaining_life_conservative_h"),
-      generic_module: reports.some((each) => each.generic_module),
-      observed_h: Math.max(...reports.map((each) => each.observed_h)),
+      ...(report ?? switches[0].report),
+      generic_module: switches.some((each) => each.report.generic_module),
+      observed_h: Math.max(...switches.map((each) => each.report.observed_h)),
     },
     alerts,
     gravity: gravity(alerts),
@@ -73,14 +73,30 @@ function readConverter(name, switches, report) {
   };
 }
 
-export function readFleet({ devices, converters, alerts }, agent) {
-  const alertsOf = grouped(alerts, (alert) => alert.device);
+/** Pairs of a warning's name and how many switches have it, the rarest first. */
+function countWarnings(switches) {
+  const all = switches.flatMap((each) => each.report.warnings);
+  const counts = [...grouped(all, (name) => name)].map(([name, found]) => [name, found.length]);
+  return new Map(counts.sort(([a, some], [b, others]) => some - others || names.compare(a, b)));
+}
+
+export function readFleet({ devices, converters, alerts: alertGroups }, agent) {
+  const alerts = alertGroups.map(([first]) => first);
+  const ofSwitch = grouped(alertGroups.flatMap(onePerSwitch), (alert) => alert.device);
+  const ofConverter = grouped(alerts, (alert) => converterOf(alert.device));
   const reportOf = new Map(records(converters).map((report) => [report.converter, report]));
   const switches = records(devices).map((report) =>
-    readSwitch(report, alertsOf.get(report.device) ?? [], agent),
+    readSwitch(report, ofSwitch.get(report.device) ?? [], agent),
   );
   const groups = [...grouped(switches, (each) => each.converter)].map(([name, members]) =>
-    readConverter(name, members, reportOf.get(name) ?? members[0].report),
+    readConverter(name, members, reportOf.get(name), ofConverter.get(name) ?? []),
   );
-  return { agent, alerts, switches, converters: groups.sort(worstFirst) };
+  return {
+    agent,
+    alerts,
+    alertGroups,
+    warnings: countWarnings(switches),
+    switches,
+    converters: groups.sort(soonestFirst),
+  };
 }

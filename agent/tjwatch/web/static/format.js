@@ -30,10 +30,10 @@ export function span(seconds) {
 /** A span from the configuration, which is exact: "24 h", not "24.0 h". */
 export const setting = (seconds) => span(seconds).replace(`.0${SPACE}`, SPACE);
 
-/** The start of a range, without its unit if it can share that of the end. */
-export function rangeStart(from, to) {
-  const [, size] = unitOf(to);
-  return from < size ? span(from) : amount(from / size);
+/** Such as "3.1 to 16 years" and "40 days to 2.5 years". */
+export function spanRange(from, to) {
+  const [start, end] = [span(from), span(to)];
+  return `${unitOf(from) === unitOf(to) ? start.split(SPACE)[0] : start} to ${end}`;
 }
 
 export function age(seconds) {
@@ -49,6 +49,16 @@ export function date(seconds) {
     .replace("T", " ")
     .replace(/\.\d+Z/, " UTC");
 }
+
+/** To the millisecond, as `--at` takes it. */
+export function exactTime(seconds) {
+  const time = new Date(Math.round(seconds * 1000));
+  return seconds === null || Number.isNaN(time.getTime()) ? null : time.toISOString();
+}
+
+/** One word of a shell command. A name may hold anything, and the command is there to be pasted. */
+export const shellWord = (text) =>
+  /^[\w./:+-]+$/.test(text) ? text : `'${text.replaceAll("'", "'\\''")}'`;
 
 /** To `digits` significant digits, with a power of ten where zeros would have to be counted. */
 export function significant(number, digits = 2) {

@@ -5,17 +5,19 @@ import { html } from "./dom.js";
 import { age, count, whole, words } from "./format.js";
 import { icon } from "./parts.js";
 
-const STOPS_COUNTING = new Map([
+const STOPPED_BY = new Map([
   ["broker", "Not counting: no connection to the broker."],
   ["storage", "Not counting: the state cannot be saved."],
 ]);
+const TROUBLE = new Map([["broker_limits", "The broker’s limits can lose samples."]]);
+// Each Modbus inverter has a problem of its own, and a whole plant can fail at once.
+const MOST_BANNERS = 3;
 
 export function linkState({ agent, failure, signIn }) {
   const pill = (kind, text) => html("span", { class: `pill ${kind}` }, icon(kind), text);
   if (failure) return pill("critical", failure instanceof Refused ? "Error" : "Unreachable");
   if (signIn || !agent) return null;
-  const stopped = Object.keys(agent.health.problems).some((part) => STOPS_COUNTING.has(part));
-  return stopped ? pill("critical", "Not counting") : pill("good", "Live");
+  return agent.not_counting.length ? pill("critical", "Not counting") : pill("good", "Live");
 }
 
 // Only the headline is announced, since the rest changes with every attempt.
@@ -38,12 +40,29 @@ export function banners({ agent, failure, answeredAt }) {
       : "";
     return banner("critical", headline, `${since}Nothing below is current. Trying again…`);
   }
-  return Object.entries(agent?.health.problems ?? {}).map(([part, message]) =>
-    STOPS_COUNTING.has(part)
-      ? banner("critical", STOPS_COUNTING.get(part), message)
-      : banner("warning", `Trouble with ${part}.`, message),
-  );
+  if (!agent) return null;
+  const stops = (name) => agent.not_counting.includes(name);
+  const problems = Object.entries(agent.health.problems).sort(([a], [b]) => stops(b) - stops(a));
+  const hidden = problems.length - MOST_BANNERS;
+  const describe = ([name, message]) =>
+    stops(name)
+      ? banner("critical", STOPPED_BY.get(name) ?? `Not counting: trouble with ${name}.`, message)
+      : banner("warning", TROUBLE.get(name) ?? `Trouble with ${name}.`, message);
+  return [
+    problems.slice(0, MOST_BANNERS).map(describe),
+    hidden > 0 && banner("warning", `${count(hidden, "more problem")}.`, "tjwatch status lists all."),
+  ];
 }
+
+const PAGES = [
+  ["overview", "#/", "Switches"],
+  ["plan", "#/plan", "Plan"],
+];
+
+export const navigation = (current) =>
+  PAGES.map(([name, href, label]) =>
+    html("a", { href, "aria-current": name === current && "page" }, label),
+  );
 
 export function footer(health, signedIn) {
   const reasons = Object.entries(health.rejected_by_reason).map(
@@ -51,13 +70,14 @@ export function footer(health, signedIn) {
   );
   const facts = [
     `tjwatch ${health.version}`,
+    health.kernel && `kernel: ${health.kernel}`,
     `up ${age(health.uptime_s)}`,
     `${count(health.samples, "sample")} in ${count(health.messages, "message")}`,
     reasons.length ? `rejected: ${reasons.join(", ")}` : "none rejected",
     `${whole(health.outbox_waiting)} waiting for delivery`,
   ];
   return [
-    facts.map((fact) => html("span", {}, fact)),
+    facts.filter(Boolean).map((fact) => html("span", {}, fact)),
     signedIn && html("button", { class: "plain", "data-action": "signOut" }, "Sign out"),
   ];
 }

@@ -1,11 +1,12 @@
 // What a report means. `agent` is the agent's `health` and `settings`.
 
-import { HOUR, rangeStart, setting, span } from "./format.js";
+import { HOUR, setting, span, spanRange } from "./format.js";
 
 const SEVERITIES = ["critical", "warning", "info"];
 const STALE_AFTER_S = 60;
 
-export const endsByCase = (report) => report.mechanism === "thermal_cycling";
+export const endsByCase = (report) => report.limited_by === "thermal_cycling";
+export const hasEnded = (report) => report.remaining_life_high_h <= 0;
 
 /** The damage of the mechanism that reaches its end first. */
 export const lifeUsed = (report) => (endsByCase(report) ? report.damage_case : report.damage);
@@ -22,21 +23,17 @@ export function hoursLeft(hours, agent) {
 /** With no time observed there is no rate, and the report holds the cap. */
 export const hasForecast = (report) => report.observed_h !== 0;
 
-/** From B10 to B90, for a switch or a converter. */
-export function timeLeft(report, agent) {
-  const { remaining_life_b10_h: early, remaining_life_b90_h: late } = report;
-  if (late <= 0) return "overdue";
-  if (!hasForecast(report)) return "no forecast yet";
-  if (isCapped(early, agent)) return hoursLeft(early, agent);
-  const start = early <= 0 ? "now" : rangeStart(early * HOUR, late * HOUR);
-  return `${start} – ${hoursLeft(late, agent)}`;
-}
+/** Drift ends a life whatever has been learned. */
+export const isProvisional = (report) => report.learning && !hasEnded(report);
 
-/** Whether the range hides a much shorter life without the model's low-swing extension. */
-export function isOptimistic(report, agent) {
-  const { remaining_life_conservative_h: conservative, remaining_life_h: usual } = report;
-  const differs = conservative < (2 / 3) * usual || isCapped(usual, agent);
-  return differs && conservative < report.remaining_life_b10_h;
+/** Of a switch, a part or a converter, in the words of `range_text` in common/life.py. */
+export function rangeText(report, agent) {
+  const { remaining_life_low_h: low, remaining_life_high_h: high } = report;
+  if (hasEnded(report)) return "none left";
+  if (!hasForecast(report)) return "no forecast yet";
+  if (isCapped(low, agent)) return `over ${cap(agent)}`;
+  if (isCapped(high, agent)) return `${span(low * HOUR)} to over ${cap(agent)}`;
+  return spanRange(low * HOUR, high * HOUR);
 }
 
 /** By the gateway's clock alone: the browser's and the controller's may be anywhere. */
@@ -49,9 +46,10 @@ export function dataAge(report, agent) {
 export const isStale = (seconds, agent) =>
   seconds === null || seconds > STALE_AFTER_S + 2 * agent.settings.report_interval_s;
 
-export const gravestFirst = (alerts) =>
-  alerts.toSorted(
-    (a, b) =>
+/** Each group is one fault of one part, and its first alert stands for the rest. */
+export const gravestFirst = (groups) =>
+  groups.toSorted(
+    ([a], [b]) =>
       SEVERITIES.indexOf(a.severity) - SEVERITIES.indexOf(b.severity) ||
       (a.acknowledged_by !== null) - (b.acknowledged_by !== null) ||
       b.raised_at - a.raised_at,

@@ -4,18 +4,24 @@ import { Refused, forgetToken, get, hasToken, setToken } from "./client.js";
 import { deviceView, unknownDevice } from "./device.js";
 import { html, show } from "./dom.js";
 import { readFleet } from "./fleet.js";
-import { banners, footer, linkState, signInForm } from "./frame.js";
-import { actions, overview } from "./overview.js";
+import { banners, footer, linkState, navigation, signInForm } from "./frame.js";
+import { actions as overviewActions, overview } from "./overview.js";
+import { actions as planActions, planView } from "./plan.js";
 
 const POLL_MS = 2000;
-const POLL_MS_PER_DEVICE = 1;
+const POLL_MS_PER_DEVICE = { overview: 1, plan: 10, device: 0 };
+// Nothing of the plan is sent until all of it is made.
+const PLAN_SILENCE_MS = 60_000;
 
+const actions = { ...overviewActions, ...planActions };
 const element = (id) => document.getElementById(id);
 
 const state = {
-  device: null, // the one in the address; null on the overview
+  page: "overview", // or "plan" or "device"
+  device: null, // the one in the address
   agent: null, // `health` and `settings`
   fleet: null,
+  plan: null,
   detail: undefined, // null if the agent does not know the device
   failure: null,
   answeredAt: null,
@@ -25,8 +31,11 @@ let timer;
 let newestPoll = 0;
 let overviewScroll = 0;
 
-async function ask(device) {
-  if (device === null) {
+async function ask({ page, device }) {
+  if (page === "plan") {
+    return { agent: await get("page/agent"), plan: await get("api/plan", PLAN_SILENCE_MS) };
+  }
+  if (page === "overview") {
     const { agent, ...tables } = await get("page/overview");
     return { agent, fleet: readFleet(tables, agent) };
   }
@@ -40,7 +49,7 @@ async function ask(device) {
 async function poll() {
   clearTimeout(timer);
   const thisPoll = ++newestPoll;
-  const news = await ask(state.device).then(
+  const news = await ask(state).then(
     (answer) => ({ ...answer, failure: null, signIn: null, answeredAt: Date.now() }),
     (failure) => ({ failure }),
   );
@@ -54,8 +63,9 @@ async function poll() {
     location.reload();
   }
   Object.assign(state, news);
-  const devices = state.device === null ? (state.agent?.health.devices ?? 0) : 0;
-  if (!document.hidden) timer = setTimeout(poll, POLL_MS + devices * POLL_MS_PER_DEVICE);
+  const devices = state.agent?.health.devices ?? 0;
+  const pause = POLL_MS + devices * POLL_MS_PER_DEVICE[state.page];
+  if (!document.hidden) timer = setTimeout(poll, pause);
   draw();
 }
 
@@ -63,17 +73,19 @@ function signOut(why) {
   clearTimeout(timer);
   newestPoll++;
   forgetToken();
-  Object.assign(state, { signIn: why, agent: null, fleet: null, detail: undefined, failure: null });
+  Object.assign(state, { agent: null, fleet: null, plan: null, detail: undefined });
+  Object.assign(state, { signIn: why, failure: null });
   draw();
   element("token").focus();
 }
 
 function content() {
-  const { device, agent, fleet, detail, failure, signIn } = state;
+  const { page, device, agent, fleet, plan, detail, failure, signIn } = state;
   if (signIn) return signInForm(signIn === "wrong");
-  if (device === null && fleet) return overview(fleet);
-  if (device !== null && detail) return deviceView(detail, agent, element("view").clientWidth);
-  if (device !== null && detail === null) return unknownDevice(device);
+  if (page === "overview" && fleet) return overview(fleet);
+  if (page === "plan" && plan) return planView(plan, agent);
+  if (page === "device" && detail) return deviceView(detail, agent, element("view").clientWidth);
+  if (page === "device" && detail === null) return unknownDevice(device);
   return html("p", { class: "empty" }, failure ? "Nothing to show yet." : "Loading…");
 }
 
@@ -93,6 +105,7 @@ function draw() {
   document.title = title.filter(Boolean).join(" · ");
   document.body.classList.toggle("out-of-date", state.failure !== null);
   show(element("agent"), name);
+  show(element("pages"), !state.signIn && navigation(state.page));
   show(element("link"), linkState(state));
   show(element("banners"), banners(state));
   show(element("view"), contentOrApology());
@@ -114,11 +127,12 @@ function followAddress() {
     history.replaceState(null, "", "#/");
   }
   const [, device] = location.hash.match(/^#\/device\/(.+)/) ?? [];
-  if (state.device === null) overviewScroll = scrollY;
-  Object.assign(state, { device: device ? decoded(device) : null, detail: undefined });
+  const page = device ? "device" : location.hash === "#/plan" ? "plan" : "overview";
+  if (state.page === "overview") overviewScroll = scrollY;
+  Object.assign(state, { page, device: device ? decoded(device) : null, detail: undefined });
   draw();
   element("view").focus({ preventScroll: true });
-  scrollTo(0, state.device === null ? overviewScroll : 0);
+  scrollTo(0, page === "overview" ? overviewScroll : 0);
   poll();
 }
 
@@ -132,8 +146,8 @@ document.addEventListener("click", ({ target }) => {
 });
 
 document.addEventListener("input", ({ target }) => {
-  if (target.id !== "filter") return;
-  actions.filter(target.value);
+  if (!target.dataset.onInput) return;
+  actions[target.dataset.onInput](target.value);
   draw();
 });
 

@@ -1,14 +1,21 @@
-// The overview: a summary, the alerts, and the table with its filter.
+// The overview: a summary, the alerts, the table with its filter, and the warnings.
 
 import { html } from "./dom.js";
-import { soonestFirst } from "./fleet.js";
 import { count, whole } from "./format.js";
-import { bySeverity, gravity, hasForecast, timeLeft } from "./life.js";
-import { alertList, deviceLink, icon, tile, withoutName } from "./parts.js";
-import { converterRow, headings, moreRow, switchRow } from "./rows.js";
+import { bySeverity, gravity, hasForecast, isProvisional, rangeText } from "./life.js";
+import {
+  alertList,
+  alertsHeading,
+  button,
+  deviceLink,
+  explanation,
+  filterField,
+  icon,
+  matcher,
+  tile,
+} from "./parts.js";
+import { PAGE, converterRow, headings, moreRow, switchRow } from "./rows.js";
 
-// The table draws a page at a time, so that its cost does not grow with the fleet.
-const PAGE = 50;
 const FIRST_ALERTS = 3;
 const ROWS_OPEN_AT_FIRST = 24;
 
@@ -33,6 +40,12 @@ function narrow(change) {
 /** By `data-action`. Each gets the element's `data-subject`, and the fleet. */
 export const actions = {
   filter: (filter) => narrow({ filter }),
+  findWarning: (name) => {
+    const field = document.getElementById("filter");
+    field.value = name;
+    field.scrollIntoView({ block: "center" });
+    narrow({ filter: name, onlyAttention: false });
+  },
   attention: () => narrow({ onlyAttention: !view.onlyAttention }),
   toggle: (name) => openStates().set(name, !openStates().get(name)),
   setAll: (to, fleet) =>
@@ -50,6 +63,7 @@ export function overview(fleet) {
     hasSwitches && summary(fleet),
     fleet.alerts.length > 0 && alertsCard(fleet),
     hasSwitches ? switchesCard(fleet) : waitingCard(),
+    fleet.warnings.size > 0 && warningsCard(fleet),
   ];
 }
 
@@ -63,21 +77,24 @@ const waitingCard = () =>
       {},
       "A switch appears here once its junction temperature arrives, by default on ",
       html("code", {}, "tjwatch/{site}/{converter}/{switch}/tj"),
-      ".",
+      ", or its converter’s load. ",
+      html("code", {}, "tjwatch listen"),
+      " shows what arrives.",
     ),
   );
 
 function summary({ switches, converters, alerts, agent }) {
-  const first = switches.reduce((a, b) => (soonestFirst(a, b) <= 0 ? a : b));
+  const [first] = converters;
   const learning = switches.filter((each) => each.report.learning).length;
   const stale = switches.filter((each) => each.stale).length;
-  const provisional = first.report.learning && hasForecast(first.report);
+  const provisional = isProvisional(first.report) && hasForecast(first.report);
   const severities = bySeverity(alerts).map(([name, number]) => `${whole(number)} ${name}`);
   return html(
     "dl",
     { class: "tiles" },
-    tile("Shortest time left", timeLeft(first.report, agent), [
-      deviceLink(first.name),
+    tile("Shortest remaining life", rangeText(first.report, agent), [
+      html("bdi", {}, first.name),
+      ["weakest: ", deviceLink(first.switches[0].name, first.switches[0].label)],
       provisional && "still learning",
     ]),
     tile(
@@ -101,13 +118,8 @@ function summary({ switches, converters, alerts, agent }) {
   );
 }
 
-const button = (action, text, attributes = {}) =>
-  html("button", { "data-action": action, "data-key": text, ...attributes }, text);
-
-function alertsCard({ alerts, agent }) {
-  const hidden = alerts.length - view.alertLimit;
-  const describe = (alert) =>
-    alert.device === null ? alert.message : [deviceLink(alert.device), ": ", withoutName(alert)];
+function alertsCard({ alertGroups, agent }) {
+  const hidden = alertGroups.length - view.alertLimit;
   const more = { class: "plain", "data-key": "more" };
   return html(
     "section",
@@ -115,26 +127,44 @@ function alertsCard({ alerts, agent }) {
     html(
       "header",
       {},
-      html("h2", {}, "Alerts"),
+      alertsHeading(),
       view.alertLimit > FIRST_ALERTS && button("fewerAlerts", "Show fewer", { class: "plain" }),
       hidden > 0 && button("moreAlerts", `Show more (${whole(hidden)})`, more),
     ),
-    alertList(alerts, agent, describe, view.alertLimit),
+    alertList(alertGroups, agent, null, view.alertLimit),
+  );
+}
+
+function warningsCard({ warnings, agent }) {
+  const item = ([name, number]) =>
+    html(
+      "li",
+      { "data-key": name },
+      html("code", {}, name),
+      html("p", {}, explanation(name, agent)),
+      button("findWarning", count(number, "switch", "switches"), {
+        class: "plain when",
+        "data-subject": name,
+      }),
+    );
+  return html(
+    "section",
+    { class: "warned card" },
+    html("header", {}, html("h2", {}, "Warnings: reasons to doubt the figures")),
+    html("ul", { class: "warnings" }, [...warnings].map(item)),
   );
 }
 
 /** Pairs of a converter and those of its switches that pass the filter. */
 function matching(converters) {
-  const terms = view.filter.toLowerCase().split(/\s+/);
-  const passes = (each) =>
-    terms.every((term) => each.searchText.includes(term)) &&
-    (!view.onlyAttention || needsAttention(each));
+  const matches = matcher(view.filter);
+  const passes = (each) => matches(each.searchText) && (!view.onlyAttention || needsAttention(each));
   return converters
     .map((converter) => [converter, converter.switches.filter(passes)])
     .filter(([, switches]) => switches.length > 0);
 }
 
-/** The worst few start open. After that only the reader opens or closes one. */
+/** The first few start open. After that only the reader opens or closes one. */
 function openTheFirst(groups) {
   const open = openStates();
   let rows = 0;
@@ -144,15 +174,15 @@ function openTheFirst(groups) {
   }
 }
 
-function group([converter, switches], agent) {
+function group([converter, switches], fleet) {
   const { name } = converter;
   const open = openStates().get(name);
   const limit = view.switchLimits.get(name) ?? PAGE;
   return html(
     "tbody",
     { "data-key": name },
-    converterRow(converter, switches.length, open, agent),
-    open && switches.slice(0, limit).map((each) => switchRow(each, agent)),
+    converterRow(converter, switches.length, open, fleet.agent),
+    open && switches.slice(0, limit).map((each) => switchRow(each, fleet)),
     open && moreRow(switches.length - limit, "switches", "moreSwitches", name),
   );
 }
@@ -163,16 +193,8 @@ function toolbar(fleet, groups) {
   return html(
     "header",
     {},
-    html("h2", {}, "Switches, worst first"),
-    html("input", {
-      id: "filter",
-      type: "search",
-      value: view.filter,
-      placeholder: "Filter by name or alert",
-      "aria-label": "Filter by name or alert",
-      "aria-keyshortcuts": "/",
-      autocomplete: "off",
-    }),
+    html("h2", {}, "Switches, shortest life first"),
+    filterField("filter", view.filter, "Name, serial, alert or warning"),
     button("attention", attention, {
       "data-key": "attention",
       "aria-pressed": `${view.onlyAttention}`,
@@ -191,7 +213,7 @@ function switchesCard(fleet) {
     "table",
     {},
     headings(fleet.agent),
-    groups.slice(0, view.converterLimit).map((each) => group(each, fleet.agent)),
+    groups.slice(0, view.converterLimit).map((each) => group(each, fleet)),
     html("tfoot", {}, moreRow(groups.length - view.converterLimit, "converters", "moreConverters")),
   );
   return html(
@@ -202,8 +224,8 @@ function switchesCard(fleet) {
     html(
       "p",
       { class: "key muted" },
-      "Time left runs from B10 to B90: until one in ten, and nine in ten, such switches have worn ",
-      "out at the long-run rate. A converter ends with its first switch, so its range is shorter.",
+      "If the load goes on as observed, one in ten fails before its range and one in ten outlasts ",
+      "it. Plan with the low end. A converter ends with its first switch, so its range is shorter.",
     ),
   );
 }

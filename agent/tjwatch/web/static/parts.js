@@ -1,7 +1,7 @@
-// Small pieces that both views use.
+// Small pieces that several views use.
 
 import { html, svg } from "./dom.js";
-import { age, date } from "./format.js";
+import { age, date, whole } from "./format.js";
 import { gravestFirst, isStale } from "./life.js";
 
 // Each state has its own shape, so that none depends on colour.
@@ -76,17 +76,73 @@ export function withoutName({ device, message }) {
 
 export const sentence = (text) => text.charAt(0).toUpperCase() + text.slice(1);
 
-/** `describe(alert)` gives the text of each. */
-export const alertList = (alerts, agent, describe, limit = Infinity) =>
+/** Text in which `backticks` mark a command. */
+export const withCode = (text) =>
+  text.split("`").map((piece, i) => (i % 2 ? html("code", {}, piece) : piece));
+
+/** A warning's meaning and remedy, from the agent's table. */
+export function explanation(name, agent) {
+  const { meaning = "", remedy = "" } = agent.warnings[name] ?? {};
+  return [withCode(meaning), " ", html("span", { class: "remedy" }, withCode(remedy))];
+}
+
+export const tag = (text, title) => html("span", { class: "tag", title }, text);
+export const learningTag = () => tag("learning", "Too little has been seen to rely on the forecast");
+
+/** Its text goes to `action`. */
+export const filterField = (action, value, what) =>
+  html("input", {
+    id: "filter",
+    type: "search",
+    value,
+    placeholder: what,
+    "data-on-input": action,
+    "aria-label": `Filter: ${what}`,
+    "aria-keyshortcuts": "/",
+    autocomplete: "off",
+  });
+
+/** A test of whether a text holds every word of `filter`. */
+export function matcher(filter) {
+  const terms = filter.toLowerCase().split(/\s+/);
+  return (text) => terms.every((term) => text.toLowerCase().includes(term));
+}
+
+export const button = (action, text, attributes = {}) =>
+  html("button", { "data-action": action, "data-key": text, ...attributes }, text);
+
+export const card = (title, ...content) =>
+  html("section", { class: "panel card", "data-key": title }, html("h2", {}, title), content);
+
+export const alertsHeading = () => [
+  html("h2", {}, "Alerts"),
+  html("small", {}, "Their figures are from the time they were raised."),
+];
+
+/** One item for each group. Alerts of any device but `shownDevice` link to theirs. */
+export const alertList = (groups, agent, shownDevice, limit = Infinity) =>
   html(
     "ul",
     { class: "alerts" },
-    gravestFirst(alerts)
+    gravestFirst(groups)
       .slice(0, limit)
-      .map((alert) => alertItem(alert, agent, describe(alert))),
+      .map((group) => alertItem(group, agent, shownDevice)),
   );
 
-function alertItem(alert, agent, description) {
+function alertItem([alert, ...others], agent, shownDevice) {
+  const description = [null, shownDevice].includes(alert.device)
+    ? sentence(withoutName(alert))
+    : [deviceLink(alert.device), ": ", withoutName(alert)];
+  const names = [...new Set(others.map((each) => each.name))].sort().join(", ");
+  const standsFor =
+    others.length > 0 &&
+    html(
+      "small",
+      {},
+      `It stands for ${whole(others.length)} more on `,
+      html("bdi", {}, alert.part ?? alert.device),
+      `: ${names}`,
+    );
   const acknowledged = alert.acknowledged_by !== null && [
     html("br", {}),
     "acknowledged by ",
@@ -98,7 +154,7 @@ function alertItem(alert, agent, description) {
     "li",
     { "data-key": `${alert.device}/${alert.name}` },
     badge(alert.severity, alert.name, alert.severity),
-    html("p", {}, description),
+    html("p", {}, description, standsFor),
     html("p", { class: "when muted" }, "raised ", moment(alert.raised_at, agent), acknowledged),
   );
 }

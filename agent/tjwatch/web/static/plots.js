@@ -2,7 +2,8 @@
 
 import { chart, legend, numberAxis, timeAxis, valueAxis } from "./chart.js";
 import { html } from "./dom.js";
-import { HOUR, celsius, percent, span, whole } from "./format.js";
+import { shareRange } from "./facts.js";
+import { HOUR, YEAR, celsius, percent, span, whole } from "./format.js";
 import * as life from "./life.js";
 
 const GAP_IN_STEPS = 10;
@@ -80,66 +81,47 @@ export function historyPlot(detail, agent, width) {
   ];
 }
 
-/** Where the long-run rate leads. A capped life does not tell the rate, but the damage may. */
-export function projectedEnd(report, agent) {
-  const hours = report.remaining_life_h;
-  if (!life.isCapped(hours, agent)) return [hours * HOUR, 100];
-  if (life.endsByCase(report)) return null;
-  const rate = (report.damage - report.damage_prior) / report.observed_h;
-  return [hours * HOUR, 100 * (report.damage + rate * hours)];
-}
-
-// This is why the line need not reach 100 % within the band.
-const meaningOfFull = ({ report, model }) =>
-  life.endsByCase(report)
-    ? "The line is the solder’s, against its own curve; the band covers solder and chip together."
-    : `At 100 %, ${percent(model.failure_probability)} of such switches have worn out.`;
-
+/** The range, over the two uncertain things that it comes from: the rate and the damage at failure. */
 export function projectionPlot(detail, agent, width) {
   const { report } = detail;
+  if (life.hasEnded(report)) return nothing("None is left.");
   if (!life.hasForecast(report)) return nothing("No forecast yet.");
-  const byCase = life.endsByCase(report);
-  const kind = byCase ? "solder" : "wear";
+  const [kind, field, failure] = life.endsByCase(report)
+    ? ["solder", "damage_case", "failure_damage_case"]
+    : ["wear", "damage", "failure_damage"];
   const observed = report.observed_h * HOUR;
-  const past = course(detail, byCase ? "damage_case" : "damage").map(([t, used]) => [
-    t - observed,
-    used,
-  ]);
+  const past = course(detail, field).map(([time, used]) => [time - observed, used]);
   const now = past.at(-1);
-  const end = report.remaining_life_h > 0 && projectedEnd(report, agent);
-  const band = [report.remaining_life_b10_h * HOUR, report.remaining_life_b90_h * HOUR];
+  const band = [report.remaining_life_low_h * HOUR, report.remaining_life_high_h * HOUR];
   const hasBand = band[1] > band[0];
-  const conservativeH = report.remaining_life_conservative_h;
-  const conservative = conservativeH > 0 && conservativeH < 0.95 * report.remaining_life_h;
-  const ahead = Math.max(band[1], report.remaining_life_h * HOUR, observed / 10);
-  const horizon = Math.min(1.05 * ahead, agent.settings.max_life_h * HOUR);
+  const horizon = Math.min(1.05 * band[1], agent.settings.max_life_h * HOUR);
+  const failsAt = ["low", "high"].map((end) => 100 * report[`${failure}_${end}`]);
   const x = timeAxis(-observed, horizon, width, (unit) => `${unit} from now`);
-  const y = valueAxis(0, Math.max(100, ...column(past, 1)), "%");
-  const left = (hours) => life.hoursLeft(hours, agent);
-  const description = `Time left until all of its life is used: ${left(report.remaining_life_h)}.`;
+  const y = valueAxis(0, Math.max(failsAt[1], 1.2 * now[1], ...column(past, 1)), "%");
+  // The base plate's rate is as uncertain as the junction's.
+  const spread = report.damage_per_year_high / report.damage_per_year || 1;
+  const rates = [1 / spread, spread].map((factor) => factor * report[`${field}_per_year`]);
+  const [slow, fast] = rates.map((perYear) => {
+    const slope = (100 * perYear) / YEAR;
+    const time = Math.min(horizon, (y.to - now[1]) / slope);
+    return [time, now[1] + slope * time];
+  });
+  const level = (used) => [x.from, x.to].map((time) => [time, used]);
+  const range = `Remaining life: ${life.rangeText(report, agent)}`;
   return [
-    chart({ width, x, y, description }, ({ line, box, dot }) => [
+    chart({ width, x, y, description: range }, ({ line, area, box, dot }) => [
       hasBand && box("band", band, [0, y.to]),
-      line("limit", [
-        [x.from, 100],
-        [x.to, 100],
-      ]),
-      conservative &&
-        line("conservative", [
-          [0, 100 * report.damage_conservative],
-          [conservativeH * HOUR, 100],
-        ]),
-      end && line(`${kind} projected`, [now, end]),
+      area(`${kind} projected`, [now, fast, [slow[0], fast[1]], slow]),
+      failsAt.map((used) => line("limit", level(used))),
       line(kind, past),
       dot(kind, now),
     ]),
     legend(
-      observed > horizon / 50 && [`line ${kind}`, "So far"],
-      end && [`line ${kind} projected`, `Long-run rate: ${left(report.remaining_life_h)}`],
-      conservative && ["line conservative", `Conservative: ${left(conservativeH)}`],
-      hasBand && ["box band", `B10 to B90: ${life.timeLeft(report, agent)}`],
+      hasBand && ["box band", range],
+      [`box ${kind} projected`, `Life used, at ${rates.map(percent).join(" to ")} a year`],
+      ["line limit", `A new switch fails at ${shareRange(report, failure)}`],
     ),
-    caption(!end && `${description} `, meaningOfFull(detail)),
+    caption(!hasBand && `${range}. `, "The range combines both, given that the switch works now."),
   ];
 }
 

@@ -3,7 +3,10 @@
 import { html, svg } from "./dom.js";
 import { HOUR, YEAR, celsius, change, count, percent, whole } from "./format.js";
 import * as life from "./life.js";
-import { badge, deviceLink, freshness, icon, share, wearBar } from "./parts.js";
+import { badge, deviceLink, freshness, icon, learningTag, share, tag, wearBar } from "./parts.js";
+
+// A table draws a page at a time, so that its cost does not grow with the fleet.
+export const PAGE = 50;
 
 const YEAR_H = YEAR / HOUR;
 const SCALE_START_H = 72;
@@ -15,7 +18,6 @@ const SCALE_MARKS = [
 
 // Below these a tag would be on every row, and say nothing.
 const NOTABLE = {
-  extrapolated_share: 0.5,
   rejected_share: 0.01,
   vce_on_drift: 0.02,
   rth_drift: 0.1,
@@ -43,9 +45,9 @@ export function headings(agent) {
       "tr",
       {},
       heading("name", "Switch"),
-      heading("used", "Life used"),
-      heading("left", "Time left"),
+      heading("left", "Remaining life"),
       heading("scale", svg("svg", { "aria-hidden": "true" }, labels)),
+      heading("used", "Life used"),
       heading("tj", "Tj"),
       heading("age", "Data"),
       heading("flags", "Alerts and notes"),
@@ -53,50 +55,38 @@ export function headings(agent) {
   );
 }
 
+const isAmount = (report) => life.hasForecast(report) && !life.hasEnded(report);
+
 function rangeBar(report, agent) {
   const at = (hours) => share(position(hours, agent));
-  const range = { x1: at(report.remaining_life_b10_h), x2: at(report.remaining_life_b90_h) };
+  const range = { x1: at(report.remaining_life_low_h), x2: at(report.remaining_life_high_h) };
   return svg(
     "svg",
     { "aria-hidden": "true" },
     svg("line", { class: "axis", x1: 0, x2: "100%", y1: 8, y2: 8 }),
     marks(agent).map(([, x]) => svg("line", { class: "axis", x1: x, x2: x, y1: 3, y2: 13 })),
-    life.hasForecast(report) && svg("line", { class: "range", ...range, y1: 8, y2: 8 }),
-    life.isOptimistic(report, agent) &&
-      svg("circle", {
-        class: "conservative",
-        cx: at(report.remaining_life_conservative_h),
-        cy: 8,
-        r: 3,
-      }),
+    isAmount(report) && svg("line", { class: "range", ...range, y1: 8, y2: 8 }),
   );
 }
 
 function figures({ report, used, tj, age }, agent) {
-  const conservative =
-    life.isOptimistic(report, agent) &&
-    html(
-      "small",
-      {},
-      `conservatively ${life.hoursLeft(report.remaining_life_conservative_h, agent)}`,
-    );
-  const isAmount = life.hasForecast(report) && report.remaining_life_b90_h > 0;
-  const timeLeft = html("span", { class: isAmount && "amount" }, life.timeLeft(report, agent));
-  const learning = report.learning ? "learning" : "";
+  const kind = isAmount(report) ? "amount" : life.hasEnded(report) && "critical";
+  const range = html("span", { class: kind }, life.rangeText(report, agent));
+  const learning = life.isProvisional(report) ? "learning" : "";
   return [
-    html("td", { class: "used" }, html("div", {}, wearBar(used), html("span", {}, percent(used)))),
-    html("td", { class: `left ${learning}` }, timeLeft, conservative),
+    html("td", { class: `left ${learning}` }, range),
     html("td", { class: `scale ${learning}` }, rangeBar(report, agent)),
+    html("td", { class: "used" }, html("div", {}, wearBar(used), html("span", {}, percent(used)))),
     html("td", { class: "tj" }, tj === null ? "–" : celsius(tj)),
     html("td", { class: "age" }, freshness(age, agent)),
   ];
 }
 
-const tag = (text, title) => html("span", { class: "tag", title }, text);
-const learningTag = () => tag("learning", "Too little has been seen to rely on the forecast");
-const genericTag = () => tag("generic", "Priced as a generic module, since none is configured");
+const genericTag = () => tag("generic", "Counted as a generic module, since none is configured");
 
-function tags(report) {
+function tags(report, { agent, warnings, switches }) {
+  // A warning that every switch has is left to the list under the table.
+  const telling = report.warnings.filter((name) => warnings.get(name) < switches.length);
   const notable = (field) => Math.abs(report[field]) >= NOTABLE[field];
   return [
     report.learning && learningTag(),
@@ -108,18 +98,14 @@ function tags(report) {
     notable("rejected_share") &&
       tag(`${percent(report.rejected_share)} rejected`, "Of recent data"),
     report.generic_module && genericTag(),
-    notable("extrapolated_share") &&
-      tag(
-        "extrapolated",
-        `${percent(report.extrapolated_share)} of the damage is from untested cycles`,
-      ),
+    telling.map((name) => tag(name, agent.warnings[name]?.meaning)),
   ];
 }
 
 const flags = (...content) => html("td", { class: "flags" }, html("div", {}, content));
 
-export function switchRow(device, agent) {
-  const badges = life.gravestFirst(device.alerts).map((alert) => {
+export function switchRow(device, fleet) {
+  const badges = device.alerts.map((alert) => {
     const name = alert.acknowledged_by === null ? alert.name : `${alert.name} · acknowledged`;
     return badge(alert.severity, name, alert.message);
   });
@@ -127,8 +113,8 @@ export function switchRow(device, agent) {
     "tr",
     { class: `switch is-${device.gravity || "well"}`, "data-key": device.name },
     html("th", { class: "name", scope: "row" }, deviceLink(device.name, device.label)),
-    figures(device, agent),
-    flags(badges, tags(device.report)),
+    figures(device, fleet.agent),
+    flags(badges, tags(device.report, fleet)),
   );
 }
 
@@ -149,17 +135,20 @@ export function converterRow(converter, matches, open, agent) {
   const badges = life
     .bySeverity(converter.alerts)
     .map(([severity, number]) => badge(severity, `${whole(number)} ${severity}`));
-  return html(
+  const row = html(
     "tr",
     { class: `converter is-${converter.gravity || "well"}` },
     html("th", { class: "name", scope: "rowgroup" }, toggle),
     figures(converter, agent),
     flags(badges, report.learning && learningTag(), report.generic_module && genericTag()),
   );
+  const advice = html("td", { colspan: 7 }, html("small", {}, report.range_advice));
+  const kind = `advice is-${converter.gravity || "well"}`;
+  return [row, open && report.range_advice && html("tr", { class: kind }, advice)];
 }
 
-export function moreRow(hidden, things, action, subject) {
+export function moreRow(hidden, things, action, subject, columns = 7) {
   const attributes = { class: "plain", "data-action": action, "data-subject": subject };
   const button = html("button", attributes, `Show more ${things} (${whole(hidden)})`);
-  return hidden > 0 && html("tr", { class: "more" }, html("td", { colspan: 7 }, button));
+  return hidden > 0 && html("tr", { class: "more" }, html("td", { colspan: columns }, button));
 }
