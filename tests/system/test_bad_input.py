@@ -4,6 +4,7 @@ import time
 
 import pytest
 
+from tests.agent.monitor.streams import counted, in_turn, messages, rounded, temperatures
 from tests.pulses import DEVICE, LIFE, PERIOD_S, T0, pulses
 from tests.system.servers import wait_until
 
@@ -44,3 +45,17 @@ def test_a_gateway_that_boots_without_a_clock_keeps_the_rate(agent, broker, mqtt
     report = agent.report(DEVICE, samples=401, coverage=1, clock_steps=0)
     assert report["remaining_life_h"] == pytest.approx((LIFE - 100) * PERIOD_S / 3600, rel=1e-4)
     assert agent.stored("alerts") == []
+
+
+def test_disorder_and_a_kill_leave_the_clean_count(agent, mosquitto, mqtt):
+    sent = messages(temperatures(1200), 10, time.time() - 3600)
+    agent.start(mosquitto)
+    for message in sent[:20] + in_turn(sent[60:100], sent[20:60], [None] * 40) + sent[101:]:
+        mqtt.send(DEVICE, message)
+    agent.report(DEVICE, samples=1190, held=0)  # The last ones have waited for the lost frame.
+    agent.kill()
+    agent.start()
+    for message in [*map(rounded, sent[90:100]), sent[100]]:
+        mqtt.send(DEVICE, message)
+    report = agent.report(DEVICE, samples=1200, repeated=100, held=0, clock_steps=0)
+    assert report["damage"] == pytest.approx(counted(sent, now=time.time())["damage"], rel=0.05)

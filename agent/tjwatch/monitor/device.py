@@ -114,11 +114,14 @@ class Device:
             screen.doubt_silence()
 
     def _use(self, results: Results) -> None:
+        drops: dict[str, int] = {}
         for result in results:
             if isinstance(result, Run):
                 counting.count_run(self, result)
             else:
-                self.drop(*result)
+                drops[result.reason] = drops.get(result.reason, 0) + result.samples
+        for reason, samples in drops.items():
+            self.drop(reason, samples)
 
     def flush(self) -> None:
         """Count the single samples that wait to make a frame."""

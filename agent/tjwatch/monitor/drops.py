@@ -30,7 +30,7 @@ class DropCounts:
 
 
 def rejected(dropped: dict[str, int]) -> dict[str, int]:
-    return {reason: count for reason, count in dropped.items() if reason not in HARMLESS}
+    return {reason: count for reason, count in dropped.items() if count and reason not in HARMLESS}
 
 
 @dataclass(slots=True)
@@ -72,7 +72,9 @@ class Intake:
     def drop(
         self, device: str, reason: str, samples: int, now: float | None, is_fault: bool
     ) -> None:
-        self.tally.add(reason, samples, device)
+        """A negative number takes samples back, though not from the agent's rising counts."""
+        if samples > 0:
+            self.tally.add(reason, samples, device)
         self.note(reason, samples, is_fault)
         if reason == "stray_time":
             self.clock_fault_at = now
@@ -81,7 +83,7 @@ class Intake:
         """Count samples or messages for this device alone."""
         self.dropped[reason] += count
         if is_fault and reason not in HARMLESS:
-            self.recent_share.bad += count
+            self.recent_share.bad = max(self.recent_share.bad + count, 0.0)
 
     def note_clock_step(self, now: float | None) -> None:
         self.clock_steps += 1

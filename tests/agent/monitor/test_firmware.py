@@ -31,10 +31,20 @@ def test_a_rejected_sample_moves_no_clock(bad, size):
 
 def test_undated_numbers_between_dated_frames_are_rejected_and_named():
     good = messages(temperatures(600), 10)
-    report = counted([*in_turn(good[:-1], [150] * 59), good[-1]], now=HOUR_LATER)
+    report = counted(in_turn(good, [150] * 60), now=HOUR_LATER)
     assert_like(report, counted(good))
-    assert report["rejected_by_reason"] == {"mixed_clocks": 59}
+    assert report["rejected_by_reason"] == {"mixed_clocks": 60}
     assert "mixed_clocks" in report["warnings"]
+    assert counted(in_turn([150] * 60, good), now=HOUR_LATER)["samples"] == 601
+
+
+def test_a_slow_sender_loses_nothing_while_its_new_clock_is_in_doubt():
+    tj = temperatures(40)
+    sent = messages(tj[:20], 1, dt=60) + messages(tj[20:], 1, T0 - 86400, dt=60)
+    bench = Bench()
+    for message in sent:
+        assert bench.send(message).wait(60).reload().fields("held") == (0,)
+    assert bench.fields("samples", "clock_steps", "rejected_by_reason") == (40, 1, {})
 
 
 @pytest.mark.parametrize("dated_first", [True, False])

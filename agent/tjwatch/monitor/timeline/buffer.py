@@ -80,14 +80,16 @@ class Buffer:
         else:
             # A message that may simply follow the newest sample is no evidence for a step.
             run.add(frame, 0 if run.first <= end < frame.time[0] else messages, arrival)
-            self._join_neighbour(run)
-        has_caught_up = frame.stamped and run.first <= end < run.last
-        if has_caught_up or self._is_a_restart(run, now):
+            self._join_neighbour(run, results)
+        has_caught_up = run.first <= end < run.last
+        replaces_undated = bool(clocks) and clocks[0].dated is False
+        if frame.stamped and (has_caught_up or replaces_undated or self._is_a_restart(run, now)):
             self.decide([run], now, results)
         self._make_room(len(frame), now, results)
 
     def _is_a_restart(self, run: HeldRun, now: float | None) -> bool:
-        return run.first < CLOCK_SET and judge(run, self._situation(now)).kind is Kind.RESTART
+        may_be = run.first < CLOCK_SET and run.messages <= 4 * _LONG_RUN
+        return may_be and judge(run, self._situation(now)).kind is Kind.RESTART
 
     def _longest_step(self, frame: Frame) -> float:
         clocks, time = self.record.clocks, frame.time
@@ -111,14 +113,14 @@ class Buffer:
                 return run
         return None
 
-    def _join_neighbour(self, run: HeldRun) -> None:
+    def _join_neighbour(self, run: HeldRun, results: Results) -> None:
         """A message may have filled the hole between two runs."""
         longest = self._longest_step(run.frame)
         for other in self.runs:
             pause = max(other.first - run.last, run.first - other.last)
             if longest / 8 < pause <= longest and other.frame.is_like(run.frame):
                 run.add(other.frame, other.messages, other.last_arrival)
-                run.written_off += other.written_off
+                results.append(Dropped(other.written_off_as, -other.written_off))
                 self.runs.remove(other)
                 return
 
@@ -162,13 +164,15 @@ class Buffer:
         """Decide on what has waited long enough. The device last sent at `last_arrival`."""
         if not 0 <= now - last_arrival < QUIET_S:
             self.decide(list(self.runs), now, results, is_quiet=True)
+            for run in self.runs:
+                self._write_off(run, None, now, results)
             return
         end = self.record.clocks[0].end if self.record.clocks else float("inf")
         due = []
         for run in self.runs:
             # If nothing has come to fill the hole before it, the samples there are lost.
             wait_s = QUIET_S if run.first > end and not run.overtaken else _LONGEST_HOLD_S
-            if now - run.first_arrival >= wait_s and run.undecided:
+            if now - run.first_arrival >= wait_s and 16 * run.undecided > run.written_off:
                 due.append(run)
         if due:
             self.decide(due, now, results)
@@ -205,13 +209,13 @@ class Buffer:
         kind, clock = verdict
         if kind is Kind.UNDECIDED:
             if clock is not None:
-                results.append(Dropped("repeated", run.undecided))
-                run.written_off = len(run.frame)
+                self._write_off(run, "repeated", now, results)
             return
         self.runs.remove(run)
-        results.append(Dropped("repeated", -run.written_off))
+        results.append(Dropped(run.written_off_as, -run.written_off))
         if kind is Kind.STRAY:
-            self._reject(run, len(run.frame), now, results)
+            run.written_off = 0
+            self._write_off(run, None, now, results)
         elif clock is None:
             self._advance(run, run.frame, now, results, is_new_clock=True)
         else:
@@ -254,10 +258,16 @@ class Buffer:
         results.append(record.advance(part, first_arrival, message_s, is_new_clock))
         record.arrival, self.backfill_since = arrival if is_live else None, None
 
-    def _reject(self, run: HeldRun, samples: int, now: float | None, results: Results) -> None:
+    def _write_off(
+        self, run: HeldRun, reason: str | None, now: float | None, results: Results
+    ) -> None:
+        """Report the run as dropped. While it is kept, a later message may still vindicate it."""
+        if not run.written_off:
+            run.written_off_as = reason or ("stray_time" if run.frame.stamped else "mixed_clocks")
         if not run.frame.stamped:
             self.record.note_mixing(now)
-        results.append(Dropped("stray_time" if run.frame.stamped else "mixed_clocks", samples))
+        results.append(Dropped(run.written_off_as, run.undecided))
+        run.written_off = len(run.frame)
 
     def _make_room(self, newest_samples: int, now: float | None, results: Results) -> None:
         def is_full() -> bool:
@@ -268,22 +278,16 @@ class Buffer:
             self.decide(list(self.runs), now, results)
         while is_full() and len(self.runs) > 1:
             self.give_up(self.runs[0], now, results)
-        if is_full() and (surplus := len(self.runs[0].frame) - MAX_SAMPLES // 2) > 0:
+        if is_full():
             run = self.runs[0]
-            surplus = min(surplus, len(run.frame) - newest_samples)
-            if run.written_off:
-                run.written_off -= surplus
-            else:
-                self._reject(run, surplus, now, results)
-            run.frame = run.frame[max(surplus, 0) :]
+            self._write_off(run, None, now, results)
+            run.frame = run.frame[-max(MAX_SAMPLES // 2, newest_samples) :]
+            run.written_off = len(run.frame)
 
     def give_up(self, run: HeldRun, now: float | None, results: Results) -> None:
         """Drop a run on which there is no verdict."""
         self.runs.remove(run)
-        if run.written_off:
-            results.append(Dropped("repeated", run.undecided))
-        else:
-            self._reject(run, run.undecided, now, results)
+        self._write_off(run, None, now, results)
 
     def _situation(self, now: float | None, is_quiet: bool = False) -> Situation:
         return Situation(self.record.clocks, now, is_quiet, self.record.has_mixed)

@@ -26,7 +26,8 @@ class HeldRun:
     overtaken: int = 0
     """How often the stream has gone on at its old place since. See `overtake`."""
     written_off: int = 0
-    """How many of the samples have been reported as repeats, though they are still kept."""
+    """How many of the samples have been reported as dropped, though they are still kept."""
+    written_off_as: str = "repeated"
 
     @property
     def first(self) -> float:

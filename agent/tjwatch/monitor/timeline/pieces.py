@@ -10,7 +10,7 @@ from tjwatch.monitor.timeline.units import LATEST_TIME
 from tjwatch_models.kernels.screening import GAP_INTERVALS, SHORTEST_GAP_S, count_breaks
 from tjwatch_models.units import YEAR
 
-_MAX_PIECES = 1000  # of one message; each costs a pass through the timeline's rules
+_MAX_PIECES = 100  # of one message; each costs a pass through the timeline's rules
 _SWAPPED_PLACES = 4
 
 

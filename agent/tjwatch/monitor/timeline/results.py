@@ -20,7 +20,7 @@ class Run(NamedTuple):
 class Dropped(NamedTuple):
     reason: str
     samples: int
-    """Negative if samples that were taken for repeats have proved to be new."""
+    """Negative if samples that were reported as dropped have proved to be new."""
 
 
 Results = list[Run | Dropped]
