@@ -132,10 +132,10 @@ def print_ripple_by_formula() -> None:
         print(f"  sent at {1000 // step:>2} Hz   {span(ratios)}")
 
 
-def print_repricing() -> None:
+def print_recomputing() -> None:
     random = np.random.default_rng(0)
     models = [lifetime_model(name, **kind.example) for name, kind in MODELS.items()]
-    print("Repriced over fresh damage, for all models")
+    print("Recomputed over fresh damage, for all models")
     for low, high in ((2, 120), (25, 30)):
         base = 75 + 35 * np.sin(np.linspace(0, 20, 50_000))
         tj = np.column_stack([base, base + random.uniform(low, high, len(base))]).ravel()
@@ -151,7 +151,7 @@ def main() -> None:
     print_heating_time()
     print_sampling_rate()
     print_ripple_by_formula()
-    print_repricing()
+    print_recomputing()
 
 
 if __name__ == "__main__":

@@ -1,6 +1,6 @@
 """`WearTracker.feed` against the rainflow libraries, on three signals in two chunk sizes.
 
-The tracker counts, times and prices cycles, keeps its histogram, and is asked for its damage at the
+The tracker counts and times cycles, keeps their damage and its histogram, and is read at the
 end. The peers only count, each on input that is already cut up and in the type it likes best.
 Contenders take turns, and the best CPU time of each stands. The interpreted kernels run in a
 process of their own, on the start of each signal.
@@ -29,7 +29,7 @@ from tjwatch_models import Rainflow, WearTracker, lifetime_model
 GATE = 0.5
 CHUNK_SIZES = (1000, 100)
 SAMPLE_RATE_HZ = 1000
-TARGET = 2.0
+TARGET, WORST_TARGET = 3.0, 2.0
 RIVALS = ("typhoon", "rfcnt", "pylife", "rainflow")
 INTERPRETED_SAMPLES = 10_000
 
@@ -79,12 +79,12 @@ def peers(tj: np.ndarray, size: int) -> dict[str, Run]:
 
 
 def tracking(model: str, tj: np.ndarray, size: int, *, ask_every_chunk: bool = False) -> Run:
-    priced_by = lifetime_model(model)
+    lifetime = lifetime_model(model)
     seconds = np.arange(len(tj)) / SAMPLE_RATE_HZ
     chunks = list(zip(cut(tj, size), cut(seconds, size), strict=True))
 
     def run() -> float:
-        wear = WearTracker(priced_by, GATE)
+        wear = WearTracker(lifetime, GATE)
         feed = wear.feed
         for some_tj, some_seconds in chunks:
             feed(some_tj, some_seconds)
@@ -184,9 +184,9 @@ def main(argv: Sequence[str] = ()) -> None:
             cells += [f"{interpreted[name, size]:>11.3f}", f"{ratios[-1]:>8.2f}"]
             print(f"{name:<13}{size:>5}", *cells, flush=True)
     mean = statistics.geometric_mean(ratios)
-    verdict = "met" if mean >= TARGET and min(ratios) >= 1 else "missed"
+    verdict = "met" if mean >= TARGET and min(ratios) >= WORST_TARGET else "missed"
     print(f"Over the fastest peer: geometric mean {mean:.2f}, lowest {min(ratios):.2f}")
-    print(f"Target of {TARGET:g} times, and behind in none: {verdict}")
+    print(f"Target of {TARGET:g} times, and {WORST_TARGET:g} in the worst cell: {verdict}")
 
 
 if __name__ == "__main__":

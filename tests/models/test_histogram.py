@@ -1,4 +1,4 @@
-"""The truth for repricing is a fresh run of the same trace under the new model."""
+"""The truth for recomputing is a fresh run of the same trace under the new model."""
 
 import numpy as np
 import pytest
@@ -30,7 +30,7 @@ LOADS = _loads()
 
 
 @pytest.mark.parametrize("load", LOADS)
-def test_repricing_is_within_2_percent_for_every_model(load):
+def test_recomputing_is_within_2_percent_for_every_model(load):
     wear = tracked(FIRST, *LOADS[load])
     for name, model in MODELS.items():
         wear = wear.repriced(model)  # Each from the last, so an error would build up.
@@ -69,7 +69,7 @@ def test_a_tracker_without_cycles_can_be_repriced():
     assert WearTracker(FIRST).repriced(LUTZ).damage == 0
 
 
-def test_repricing_without_all_the_cells_is_refused():
+def test_recomputing_without_all_the_cells_is_refused():
     counter = tracked(LUTZ, *LOADS["wide"]).save_counter()
     with pytest.raises(ValueError, match="holds 0 of"):
         WearTracker.restore_parts(LUTZ, counter, []).repriced(FIRST)

@@ -26,9 +26,9 @@ def test_every_sum_is_within_1e_9_of_the_equation(model):
     seen = []
     wear = WearTracker(model, on_cycles=seen.append)
     wear.feed(tj, time)
-    priced, summary = np.concatenate([*seen, wear.residue()]), wear.summary()
-    assert priced[list(cycles.dtype.names)].tolist() == cycles.tolist()
-    np.testing.assert_allclose(priced["damage"], damage, rtol=1e-9)
+    found, summary = np.concatenate([*seen, wear.residue()]), wear.summary()
+    assert found[list(cycles.dtype.names)].tolist() == cycles.tolist()
+    np.testing.assert_allclose(found["damage"], damage, rtol=1e-9)
     assert summary.cycles == cycles["count"].sum()
     assert summary.damage == pytest.approx(damage.sum(), rel=1e-9, abs=0)
     assert summary.damage_extrapolated == pytest.approx(damage[~tested].sum(), rel=1e-9, abs=0)
@@ -193,3 +193,24 @@ def test_a_tracker_stays_small(samples, most_bytes):
     used, _ = tracemalloc.get_traced_memory()
     tracemalloc.stop()
     assert used / len(fleet) < most_bytes
+
+
+@pytest.mark.parametrize(
+    "convert",
+    [
+        lambda values: values.astype(">f8"),
+        lambda values: values.astype(np.float32),
+        lambda values: values.astype(np.int64),
+        lambda values: values.astype(np.longdouble),
+        lambda values: values.astype(object),
+        lambda values: values[::-1].copy()[::-1],
+        lambda values: values.repeat(3)[::3],
+    ],
+)
+def test_arrays_of_every_kind_count_alike(convert):
+    tj, time = pulses(40, 60, 2, repeat=5)
+    model = lifetime_model("cips08")
+    assert tracked(model, convert(tj), convert(time)).save() == tracked(model, tj, time).save()
+    for shape in ((1, -1), (-1, 1, 1)):
+        with pytest.raises(ValueError, match="one dimension"):
+            tracked(model, convert(tj).reshape(shape), time)

@@ -9,7 +9,7 @@ from tjwatch_models.lifetime import MODELS, thermal_cycling_model
 
 
 def every_model():
-    """Each registered model, and the variants that take other ways through the pricing kernel."""
+    """Each registered model, and the variants that take other ways through the damage kernel."""
     models = {name: lifetime_model(name, **kind.example) for name, kind in MODELS.items()}
     family = [
         {

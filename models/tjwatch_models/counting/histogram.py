@@ -22,6 +22,8 @@ from tjwatch_models.kernels.cells import (
 from tjwatch_models.kernels.layout import Records
 from tjwatch_models.kernels.worst import MAX_WORST, NO_WORST, WORST, keep_worst
 
+Words = NDArray[np.int32]
+
 MAX_CELLS = 320
 _AFTER_MERGING = 300  # Leaves room, so that merging stays rare.
 
@@ -98,8 +100,15 @@ class Histogram:
             else:
                 self._coarsen()
 
+    def as_words(self, changed_only: bool) -> tuple[Words, Words, list[int]]:
+        """The cells to save, all places for worst cycles, and the places to save."""
+        cells, worst = _words(self._cells)[: self._used], _words(self._worst)
+        if changed_only:
+            return cells.compress(cells[:, -1], axis=0), worst, worst[:, -2].nonzero()[0].tolist()
+        return cells, worst, list(range(len(self.worst)))
+
     def mark_saved(self) -> None:
-        self._cells["changed"] = self._worst["changed"] = 0
+        _words(self._cells)[:, -1] = _words(self._worst)[:, -2] = 0
         self.has_changed = self.needs_full_save = False
 
     def _hold(self, cells: Records, capacity: int) -> None:
@@ -117,5 +126,10 @@ class Histogram:
             self._used = regroup(self._cells, self._slots, self.masks, self._used)
 
 
+def _words(records: Records) -> Words:
+    """A row for each record, which ends in its `changed`. This is faster than fields by name."""
+    return np.ndarray((len(records), records.itemsize // 4), np.int32, records)
+
+
 def _capacity_for(cells: int) -> int:
-    return next((size for size in (0, 5, 20, 80) if size >= cells), MAX_CELLS)
+    return next((size for size in (0, 5, 10, 20, 40, 80, 160) if size >= cells), MAX_CELLS)

@@ -44,9 +44,10 @@ class Sensor:
         It stops early where `noise_k` changes, so that each sample can be counted with the
         estimate that held before it.
         """
-        if not (tj.dtype == time.dtype == np.float64 and tj.ndim == 1 and tj.shape == time.shape):
+        are_arrays = isinstance(tj, np.ndarray) and isinstance(time, np.ndarray)
+        if not are_arrays or (taken := watch(tj, time, self._array)) < 0:
             raise ValueError("tj and time must be float64 arrays of one length")
-        return watch(tj, time, self._array)
+        return taken
 
     @property
     def noise_k(self) -> float:

@@ -1,6 +1,6 @@
 """The saved form of a tracker. Later versions must read every format that was ever written.
 
-Everything is little-endian. A record is a header, a body, and the CRC-32 of both:
+Everything is little-endian, like the machine. A record is a header, a body, and the CRC-32 of both:
 
     header    3 bytes of kind, a version byte, 8 bytes that identify the model
     TJC       a counter: `_COUNTER`, `_FEET`, its sums, and tj, time, leg for each stack point
@@ -31,6 +31,7 @@ from tjwatch_models.kernels.layout import (
     MAX_DEPTH,
     NOISY,
     NOT_REACHED,
+    POINT,
     Record,
     Records,
 )
@@ -48,16 +49,17 @@ _COUNTER_FIELDS = (
 )
 _FEET = struct.Struct("<3d")
 _SUM = struct.Struct("<2d")
-_POINT = struct.Struct("<3d")
-_POINT_FIELDS = ("tj", "time", "leg")
+_POINT = struct.Struct("<3d")  # tj, time, leg
 _LARGEST_SAVED = 1e120
 _CELL_SUMS = ("count", "damage", "weight", "x", "y", "z", "xx", "yy", "zz", "xy", "xz", "yz")
 _CELL = np.dtype([("sums", "<f8", len(_CELL_SUMS)), ("key", "<i4")])
 _IN_MEMORY = np.array([SUMS.index(name) for name in _CELL_SUMS])
 # The most that each moment can be, for each unit of weight.
 _LARGEST_MOMENTS = np.array([30, 1e3, 30, 900, 1e6, 900, 3e4, 900, 3e4])
-_NOISY_START = {name: field[1] for name, field in (HEAD.fields or {}).items()}["crest"]
-_NOISY = slice(_NOISY_START, _NOISY_START + np.dtype(NOISY).itemsize)
+_CELL_WORDS = np.array([*np.column_stack([2 * _IN_MEMORY, 2 * _IN_MEMORY + 1]).flat, 2 * len(SUMS)])
+_OFFSETS = {name: field[1] for name, field in (HEAD.fields or {}).items()}
+_HEAD_START = struct.Struct("<dq6d")  # `_COUNTER_FIELDS` without `depth`, in the order of HEAD.
+_NOISY = slice(_OFFSETS["crest"], _OFFSETS["crest"] + np.dtype(NOISY).itemsize)
 _MASKS = struct.Struct("<16i")
 _WORST_FIELDS = ("swing", "tj_min", "t_on", "count", "time", "valley_time", "damage")
 _WORST = np.dtype([*((name, "<f8") for name in _WORST_FIELDS), ("place", "u1")])
@@ -107,14 +109,18 @@ def _noisy_part(state: bytes) -> bytes:
 
 
 def _pack_run(state: bytes, model: LifetimeModel) -> bytes:
-    head, stack = split_state(state)
-    points = np.empty((len(stack), len(_POINT_FIELDS)), "<f8")
-    for column, name in enumerate(_POINT_FIELDS):
-        points[:, column] = stack[name]
-    sums = head["sums"][: FIRST_DAMAGE + len(model.probabilities)].astype("<f8", copy=False)
-    fields = _COUNTER.pack(*[head[name] for name in _COUNTER_FIELDS])
-    feet = _FEET.pack(*head["feet"].tolist())
-    return b"".join((fields, feet, sums.tobytes(), points.tobytes()))
+    """This runs at every commit, so it slices bytes and makes no arrays."""
+    gate, direction, *numbers = _HEAD_START.unpack_from(state)
+    starts = range(HEAD.itemsize, len(state), POINT.itemsize)
+    sums_end = _OFFSETS["sums"] + (FIRST_DAMAGE + len(model.probabilities)) * _SUM.size
+    return b"".join(
+        (
+            _COUNTER.pack(gate, *numbers, direction, len(starts)),
+            state[_OFFSETS["feet"] : _OFFSETS["feet"] + _FEET.size],
+            state[_OFFSETS["sums"] : sums_end],
+            *[state[start : start + _POINT.size] for start in starts],
+        )
+    )
 
 
 def read_counter(
@@ -159,9 +165,10 @@ def _unpack_run(body: bytes, model: LifetimeModel, gate: float | None) -> bytes:
 
 
 def _check_noisy(head: Record) -> None:
-    counts = np.concatenate([head["crest"][1:], head["next_crest"][1:], head["levels"][:, 1]])
+    counts = np.concatenate([head["crest"][1::3], head["next_crest"][1::3], head["levels"][:, 1]])
     _require(
         head["depth"] > 0
+        and head["crest"][1] > 0
         and all((np.abs(head[name]) <= _LARGEST_SAVED).all() for name, *_ in NOISY)
         and (counts >= 0).all(),
         "a number is impossible",
@@ -193,26 +200,16 @@ def _check_counter(saved: dict[str, float], points: list[tuple[float, ...]]) -> 
 
 
 def write_cells(histogram: Histogram, model: LifetimeModel, changed_only: bool) -> bytes:
-    cells, worst = histogram.cells, histogram.worst
-    if changed_only and not histogram.needs_full_save:
-        kind, body = b"TJD", _pack_cells(cells.compress(cells["changed"]))
-        places = worst["changed"].nonzero()[0]
-    else:
-        kind, body = b"TJH", _MASKS.pack(*histogram.masks.tolist()) + _pack_cells(cells)
-        places = np.arange(len(worst))
-    if not len(places):
+    changed_only = changed_only and not histogram.needs_full_save
+    cells, worst, places = histogram.as_words(changed_only)
+    body = cells.take(_CELL_WORDS, axis=1).tobytes()
+    kind = b"TJD" if changed_only else b"TJH"
+    if not changed_only:
+        body = _MASKS.pack(*histogram.masks.tolist()) + body
+    if not places:
         return _seal(kind, model, body)
-    packed = np.empty(len(places), _WORST)
-    for name in _WORST_FIELDS:
-        packed[name] = worst[name][places]
-    packed["place"] = places
-    return _seal(kind, model, bytes([len(places)]), packed.tobytes(), body, version=2)
-
-
-def _pack_cells(cells: Records) -> bytes:
-    packed = np.empty(len(cells), _CELL)
-    packed["sums"], packed["key"] = cells["sums"].take(_IN_MEMORY, axis=1), cells["key"]
-    return packed.tobytes()
+    rows = [worst[place, :-2].tobytes() + bytes([place]) for place in places]
+    return _seal(kind, model, bytes([len(places)]), *rows, body, version=2)
 
 
 def read_cells(records: Iterable[bytes], model: LifetimeModel, *, is_saved: bool) -> Histogram:

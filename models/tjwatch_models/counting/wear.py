@@ -33,7 +33,6 @@ from tjwatch_models.lifetime.model import LifetimeModel
 from tjwatch_models.limits import MAX_NOISE_K, MIN_NOISE_K
 
 CYCLE_WITH_DAMAGE = np.dtype([*CYCLE.descr, ("damage", np.float64)])
-_FLOAT64 = np.dtype(np.float64)
 
 
 class Summary(NamedTuple):
@@ -101,11 +100,7 @@ class WearTracker:
 
         A sample that is NaN or infinite is skipped. After a ValueError nothing has changed.
         """
-        if not (
-            type(tj) is ndarray is type(time)
-            and tj.dtype is _FLOAT64 is time.dtype
-            and tj.ndim == 1 == time.ndim
-        ):
+        if type(tj) is not ndarray or type(time) is not ndarray:  # `count` checks the rest.
             tj, time = samples.as_arrays(tj, time)
         kept = self._workspace
         workspace = kept or self._borrow()
@@ -124,14 +119,15 @@ class WearTracker:
             raise ValueError(f"noise_k must be from 0 to {MAX_NOISE_K:g}, not {noise_k!r}")
         if noise_k < MIN_NOISE_K:
             return self.feed(tj, time)
-        tj, time = samples.as_arrays(tj, time)
+        if type(tj) is not ndarray or type(time) is not ndarray:
+            tj, time = samples.as_arrays(tj, time)
         workspace = self._workspace or self._borrow()
         if count_noisy(tj, time, float(noise_k), workspace.array) != REFUSED:
             return self._finish_feed(workspace, [])
         self._settle()
         return self._feed_in_chunks(
             lambda tj, time, work: count_noisy(tj, time, float(noise_k), work),
-            samples.usable(tj, time),
+            samples.usable(*samples.as_arrays(tj, time)),
             MAX_CHUNK - 1,
         )
 

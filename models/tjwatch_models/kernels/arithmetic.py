@@ -7,11 +7,14 @@ import math
 
 import numpy as np
 
+from tjwatch_models.arrays import Floats
 from tjwatch_models.compiler import inlined
 
 _LN2 = math.log(2)
 _MANTISSA_BITS = 52
 _EXPONENT_BIAS = 1023
+_UNSIGNED_MANTISSA_BITS = np.uint64(_MANTISSA_BITS)
+_ONE_BITS = _EXPONENT_BIAS << _MANTISSA_BITS
 _ROOT_HALF_BITS = int(np.float64(math.sqrt(0.5)).view(np.int64))
 # Adding this rounds a number to an integer, and leaves that integer in the sum's lowest bits.
 _ROUNDER = 1.5 * 2.0**_MANTISSA_BITS
@@ -35,6 +38,18 @@ def clamp(value: float, lowest: float, highest: float) -> float:
 
 
 @inlined
+def below(value: float, limit: float) -> float:
+    """1 or 0, for `blend`."""
+    return 1.0 if value < limit else 0.0
+
+
+@inlined
+def blend(which: float, if_one: float, if_zero: float) -> float:
+    """Choose between finite numbers without a branch, which a processor would often guess wrong."""
+    return which * if_one + (1.0 - which) * if_zero
+
+
+@inlined
 def exp(x: float) -> float:
     """e^x as 2^k · e^r, with a Padé approximant for e^r. `x` is held within -600 to 200."""
     x = clamp(x, -600.0, 200.0)
@@ -50,14 +65,23 @@ def exp(x: float) -> float:
 
 
 @inlined
+def exp_in_place(values: Floats, rows: int) -> None:
+    """A loop of its own is short enough for the processor to overlap several rounds."""
+    for i in range(rows):
+        values[i] = exp(values[i])
+
+
+@inlined
 def log(x: float) -> float:
     """ln x as k · ln 2 + ln m, with the atanh series for ln m. `x` must be positive and normal."""
     bits = np.float64(x).view(np.int64)
-    k = (bits - _ROOT_HALF_BITS) >> _MANTISSA_BITS
-    m = float(np.int64(bits - (k << _MANTISSA_BITS)).view(np.float64))
+    # AVX2 can neither shift signed integers nor turn them into floats, so k stays biased.
+    biased_k = np.int64(np.uint64(bits + (_ONE_BITS - _ROOT_HALF_BITS)) >> _UNSIGNED_MANTISSA_BITS)
+    k = float(np.int64(biased_k + _ROUNDER_BITS).view(np.float64)) - (_ROUNDER + _EXPONENT_BIAS)
+    m = float(np.int64(bits + (_ONE_BITS - (biased_k << _MANTISSA_BITS))).view(np.float64))
     s = (m - 1.0) / (m + 1.0)
     s2 = s * s
     s4 = s2 * s2
     head = (2.0 + s2 * (2 / 3)) + s4 * (2 / 5 + s2 * (2 / 7))
     tail = (2 / 9 + s2 * (2 / 11)) + s4 * (2 / 13 + s2 * (2 / 15))
-    return float(k) * _LN2 + s * (head + (s4 * s4) * tail)
+    return k * _LN2 + s * (head + (s4 * s4) * tail)

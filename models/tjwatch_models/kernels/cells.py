@@ -12,16 +12,17 @@ import math
 from typing import cast
 
 import numpy as np
-from numpy import uint64
+from numpy import int32, uint64
 from numpy.typing import NDArray
 
 from tjwatch_models.arrays import Floats
 from tjwatch_models.compiler import fixed_kernel, inlined
-from tjwatch_models.kernels.arithmetic import clamp, exp, log
+from tjwatch_models.kernels.arithmetic import clamp, exp_in_place, log
 from tjwatch_models.kernels.damage import held_tj_min
+from tjwatch_models.kernels.intrinsics import add_products
 from tjwatch_models.kernels.layout import A_WORKSPACE, SOME_FLOATS, Record, Records
 
-SUMS = ("count", "damage", "weight", "x", "y", "z", "xx", "yy", "zz", "xy", "xz", "yz")
+SUMS = ("weight", "x", "y", "z", "count", "xx", "xy", "xz", "damage", "yy", "yz", "zz")
 _WIDTH = len(SUMS)
 _COUNT, _DAMAGE, _WEIGHT, _X, _Z = map(SUMS.index, ("count", "damage", "weight", "x", "z"))
 CELL = np.dtype([("sums", "f8", _WIDTH), ("key", "i4"), ("changed", "i4")])
@@ -56,17 +57,23 @@ def _place(work: Record) -> None:
     swings, tj_mins, counts = work["swing"], work["tj_min"], work["count"]
     log_swings, log_t_ons = work["log_swing"], work["log_t_on"]
     keys, weights = work["key"], work["weight"]
+    xs, ys, zs = work["x"], work["y"], work["z"]
     x_slope, y_slope, z_slope = REFERENCE_SLOPES
     for i in range(work["cycles"]):
         x, z = log_swings[i] - X_ORIGIN, log_t_ons[i] - Z_ORIGIN
         y = held_tj_min(tj_mins[i]) - Y_ORIGIN
         held_z = clamp(z, Z_HELD[0], Z_HELD[1])
-        weights[i] = counts[i] * exp(x_slope * x + y_slope * y + z_slope * held_z)
+        weights[i] = x_slope * x + y_slope * y + z_slope * held_z
+        xs[i], ys[i], zs[i] = x, y, z
+    exp_in_place(weights, work["cycles"])
+    for i in range(work["cycles"]):
+        x, y, z = xs[i], ys[i], zs[i]
+        weights[i] *= counts[i]
         # Lutz's extension is very steep from 25 to 33 K, so the bins are narrower there.
         steep = clamp(swings[i] - 25.0, 0.0, 8.0)
-        x_bin = int(clamp(256.0 + 23.0 * x + 6.0 * steep, 0.0, 511.0))
-        y_bin = int(clamp(64.0 + 0.25 * y, 0.0, 127.0))
-        z_bin = int(clamp(Z_ORIGIN_BIN + z * (1 / Z_STEP), float(Z_BINS[0]), float(Z_BINS[1])))
+        x_bin = int32(clamp(256.0 + 23.0 * x + 6.0 * steep, 0.0, 511.0))
+        y_bin = int32(clamp(64.0 + 0.25 * y, 0.0, 127.0))
+        z_bin = int32(clamp(Z_ORIGIN_BIN + z * (1 / Z_STEP), float(Z_BINS[0]), float(Z_BINS[1])))
         keys[i] = (((x_bin << Y_BITS) | y_bin) << Z_BITS) | z_bin
 
 
@@ -152,14 +159,12 @@ def describe_load(
 
 @inlined
 def _add_cycle(cell: Record, work: Record, i: np.uint64) -> None:
-    x, z = work["log_swing"][i] - X_ORIGIN, work["log_t_on"][i] - Z_ORIGIN
-    y = held_tj_min(work["tj_min"][i]) - Y_ORIGIN
+    x, y, z = work["x"][i], work["y"][i], work["z"][i]
     count, damage, weight = work["count"][i], work["damage"][i], work["weight"][i]
     wx, wy, wz = weight * x, weight * y, weight * z
-    addends = (count, damage, weight, wx, wy, wz, wx * x, wy * y, wz * z, wx * y, wx * z, wy * z)
-    sums = cell["sums"]
-    for which in range(_WIDTH):
-        sums[which] += addends[which]
+    add_products(cell["sums"], 0, (weight, weight, weight, weight), (1.0, x, y, z))
+    add_products(cell["sums"], 4, (count, wx, wx, wx), (1.0, x, y, z))
+    add_products(cell["sums"], 8, (damage, wy, wy, wz), (1.0, y, z, z))
     cell["changed"] = 1
 
 

@@ -8,13 +8,13 @@ from tjwatch_models.kernels.layout import (
     A_WORKSPACE,
     MAX_CHUNK,
     REFUSED,
-    STRIDED_FLOATS,
     Record,
     Records,
 )
 from tjwatch_models.kernels.legs import newest_point, time_legs, without_foot
 from tjwatch_models.kernels.reversals import UNUSABLE, find_reversals
 from tjwatch_models.kernels.stack import emit, emit_half, stack_reversals
+from tjwatch_models.kernels.unchecked import ANY_ARRAY, length
 
 
 @inlined
@@ -30,14 +30,14 @@ def count_samples(tj: Floats, time: Floats, work: Record) -> bool:
     return True
 
 
-@fixed_kernel(STRIDED_FLOATS, STRIDED_FLOATS, A_WORKSPACE)
+@fixed_kernel(ANY_ARRAY, ANY_ARRAY, A_WORKSPACE)
 def count(tj: Floats, time: Floats, workspace: Records) -> int:
     """Add the cycles that these samples close to the batch, and return the batch's size.
 
-    Returns REFUSED, with nothing changed, for a chunk that the caller must check or split first.
+    Returns REFUSED, with nothing changed, if the caller must convert, check or split the chunk.
     """
     work = workspace[0]
-    if len(tj) != len(time) or len(tj) > MAX_CHUNK:
+    if not 0 <= length(tj) == length(time) <= MAX_CHUNK:
         return REFUSED
     if len(tj):
         if not count_samples(tj, time, work):

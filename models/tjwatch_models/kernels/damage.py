@@ -5,7 +5,7 @@ Each term is a short loop of its own over the batch, which the compiler vectoris
 
 from tjwatch_models.arrays import Floats
 from tjwatch_models.compiler import fixed_kernel, inlined
-from tjwatch_models.kernels.arithmetic import clamp, exp, larger, log, smaller
+from tjwatch_models.kernels.arithmetic import clamp, exp, exp_in_place, larger, log, smaller
 from tjwatch_models.kernels.coefficients import SOME_COEFFICIENTS, Coefficients
 from tjwatch_models.kernels.layout import (
     A_WORKSPACE,
@@ -117,20 +117,33 @@ def _turn_into_damage(work: Record, rows: int, terms: Record) -> None:
     swing, tj_min, t_on, count = work["swing"], work["tj_min"], work["t_on"], work["count"]
     log_life, damage, conservative = work["log_life"], work["damage"], work["conservative"]
     for i in range(rows):
+        damage[i] = exp(-log_life[i])
+    for i in range(rows):
         harmful = (t_on[i] >= terms["min_t_on"]) & (_stress(swing[i], tj_min[i], terms) > 0.0)
-        conservative[i] = damage[i] = (count[i] if harmful else 0.0) * exp(-log_life[i])
+        conservative[i] = damage[i] = (count[i] if harmful else 0.0) * damage[i]
 
 
 @inlined
 def _apply_low_swing(work: Record, rows: int, terms: Record) -> None:
-    swing, log_swing = work["swing"], work["log_swing"]
+    swing, log_swing, factor = work["swing"], work["log_swing"], work["log_life"]
     damage, conservative = work["damage"], work["conservative"]
     onset, decay = terms["low_swing_onset"], terms["low_swing_decay"]
     hold, log_hold = terms["low_swing_hold"], terms["low_swing_log_hold"]
     log_scale, power = terms["low_swing_log_scale"], terms["low_swing_power"]
+    any_above = False
     for i in range(rows):
-        strength = exp((onset - clamp(swing[i], hold, SWING_LIMITS[1])) * decay)
-        damage[i] *= exp(-strength * (log_scale + power * larger(log_swing[i], log_hold)))
+        any_above |= (swing[i] > hold) | (log_swing[i] > log_hold)
+    # All swings up to `hold` have the same factor.
+    different = rows if any_above else min(rows, 1)
+    for i in range(different):
+        factor[i] = (onset - clamp(swing[i], hold, SWING_LIMITS[1])) * decay
+    exp_in_place(factor, different)
+    for i in range(different):
+        factor[i] = -factor[i] * (log_scale + power * larger(log_swing[i], log_hold))
+    exp_in_place(factor, different)
+    factor[different:rows] = factor[0]
+    for i in range(rows):
+        damage[i] *= factor[i]
     if not terms["has_extension"]:
         for i in range(rows):
             conservative[i] = damage[i]
@@ -174,18 +187,22 @@ def _add_to_damage(work: Record, rows: int, which: int) -> None:
 
 
 @inlined
-def _add_to_other_sums(work: Record, rows: int) -> None:
+def _add_to_all_sums(work: Record, rows: int, which: int) -> None:
+    """In one loop, because each sum must wait for its previous addition."""
     sums = work["sums"]
     cycles = sums[CYCLES, 0]  # A sum of halves is exact.
     conservative = sums[CONSERVATIVE, 0], sums[CONSERVATIVE, 1]
     extrapolated = sums[EXTRAPOLATED, 0], sums[EXTRAPOLATED, 1]
+    damage = sums[FIRST_DAMAGE + which, 0], sums[FIRST_DAMAGE + which, 1]
     for i in range(rows):
         cycles += work["count"][i]
         conservative = _plus(conservative, work["conservative"][i])
         extrapolated = _plus(extrapolated, work["extrapolated"][i])
+        damage = _plus(damage, work["damage"][i])
     sums[CYCLES, 0] = cycles
     sums[CONSERVATIVE, 0], sums[CONSERVATIVE, 1] = conservative
     sums[EXTRAPOLATED, 0], sums[EXTRAPOLATED, 1] = extrapolated
+    sums[FIRST_DAMAGE + which, 0], sums[FIRST_DAMAGE + which, 1] = damage
 
 
 @fixed_kernel(A_WORKSPACE, SOME_COEFFICIENTS)
@@ -204,6 +221,7 @@ def compute_damage(workspace: Records, coefficients: Coefficients) -> None:
         _turn_into_damage(work, rows, terms)
         if terms["has_low_swing"]:
             _apply_low_swing(work, rows, terms)
-        _add_to_damage(work, rows, which)
+        if step < probabilities:
+            _add_to_damage(work, rows, which)
     _mark_extrapolated(work, rows, terms)
-    _add_to_other_sums(work, rows)
+    _add_to_all_sums(work, rows, int(terms["main_probability"]))

@@ -24,12 +24,12 @@ from tjwatch_models.kernels.layout import (
     MAX_CHUNK,
     REFUSED,
     SOME_FLOATS,
-    STRIDED_FLOATS,
     Record,
     Records,
 )
 from tjwatch_models.kernels.legs import newest_point, without_foot
 from tjwatch_models.kernels.stack import stack_reversals
+from tjwatch_models.kernels.unchecked import ANY_ARRAY, length
 
 # In standard deviations of the noise.
 _TILT_WIDTH = 1.75
@@ -38,39 +38,58 @@ _CONFIRMING_RISES = 6.3
 _ONLY_NOISE = 7.0  # From peak to peak.
 
 _VARIANCE_GAIN, _NOISE_GAIN, _LONE_SAMPLE = 1.1, 0.93, 0.2
+_LONE_VARIANCE, _LEAST_VARIANCE = 2.8, 0.2  # Of a height, over that of a sample.
 _OTHER_LEVEL = 4.8  # Standard errors.
 _LEVEL_MEMORY, _SCATTER_MEMORY, _SAMPLE_MEMORY = 10.0, 7.0, 32.0
 _SMALLEST_SWING_K = 1e-6
 
-# The weighted mean, the sum of weights (1 for a sample at that mean), the weighted variance, and
-# the sum of the squared shares of the weight (1 for a lone sample).
-Crest: TypeAlias = tuple[float, float, float, float]
-_NO_CREST = (0.0, 0.0, 0.0, 1.0)
+# The samples near a peak: an origin, at which the weight is 1, and the sums of the weights, of the
+# weighted values from that origin, of their weighted squares, and of the squared weights.
+Crest: TypeAlias = tuple[float, float, float, float, float]
+_NO_CREST = (0.0, 0.0, 0.0, 0.0, 0.0)
+_FAR, _OUTWEIGHS_ALL = 6.0, 40.0  # As the log of a weight.
 
 
 @inlined
 def _with_sample(crest: Crest, value: float, tilt: float) -> Crest:
-    mean, weight, variance, concentration = crest
-    above = value - mean
-    if weight == 0.0 or above * tilt > 30.0:
-        return value, 1.0, 0.0, 1.0
-    added = exp(tilt * above)
-    new = added / (weight + added)
-    old = 1.0 - new
+    origin, weights, values, squares, square_weights = crest
+    above = value - origin
+    if weights == 0.0 or above * tilt > _OUTWEIGHS_ALL:
+        return value, 1.0, 0.0, 0.0, 1.0
+    weight = exp(larger(tilt * above, -_OUTWEIGHS_ALL))
     return (
-        mean + new * above,
-        (weight + added) * exp(-tilt * new * above),
-        old * (variance + new * above * above),
-        old * old * concentration + new * new,
+        origin,
+        weights + weight,
+        values + weight * above,
+        squares + weight * above * above,
+        square_weights + weight * weight,
     )
 
 
 @inlined
+def _moments(crest: Crest) -> tuple[float, float, float]:
+    """The mean from the origin, the variance, and 1 over the effective number of samples."""
+    _, weights, values, squares, square_weights = crest
+    share = 1.0 / weights
+    mean = values * share
+    return mean, larger(squares * share - mean * mean, 0.0), square_weights * share * share
+
+
+@inlined
+def _recentred(crest: Crest, tilt: float, most_samples: float) -> Crest:
+    """With its origin at its mean, and the weight of at most so many samples there."""
+    mean, variance, concentration = _moments(crest)
+    weights = clamp(crest[1] * exp(-tilt * mean), 1e-9, most_samples)
+    concentration = larger(concentration, 1.0 / most_samples)
+    return crest[0] + mean, weights, 0.0, variance * weights, concentration * weights * weights
+
+
+@inlined
 def _height(crest: Crest, noise: float, tilt: float) -> float:
-    mean, _, variance, concentration = crest
+    mean, variance, concentration = _moments(crest)
     from_noise = noise * noise * (1.0 - concentration)
     shape = _VARIANCE_GAIN * (variance - from_noise) - _NOISE_GAIN * from_noise
-    return mean + tilt * shape - _LONE_SAMPLE * noise * concentration
+    return crest[0] + mean + tilt * shape - _LONE_SAMPLE * noise * concentration
 
 
 @inlined
@@ -89,12 +108,12 @@ def _pooled(level: Floats, value: float, error: float, memory: float) -> float:
 
 @inlined
 def _load(values: Floats) -> Crest:
-    return float(values[0]), float(values[1]), float(values[2]), float(values[3])
+    return values[0], values[1], values[2], values[3], values[4]
 
 
 @inlined
 def _store(values: Floats, crest: Crest) -> None:
-    values[0], values[1], values[2], values[3] = crest
+    values[0], values[1], values[2], values[3], values[4] = crest
 
 
 @inlined
@@ -111,7 +130,7 @@ def _begin(work: Record, tj: float, time: float, noise: float) -> None:
         work["first_time"] = work["last_time"] = time
         work["feet"][:] = 0.0
         stack_reversals(work, 1, -1)
-    _store(work["crest"], (work["extreme"] * work["direction"], 1.0, 0.0, 1.0))
+    _store(work["crest"], (work["extreme"] * work["direction"], 1.0, 0.0, 0.0, 1.0))
     _store(work["next_crest"], _NO_CREST)
     work["drops"], work["rises"], work["departure"] = 0.0, 0.0, work["last_time"]
     work["levels"][:] = 0.0
@@ -123,11 +142,11 @@ def _beyond(from_tj: float, height: float, side: int) -> float:
     return side * larger(height, side * from_tj + _SMALLEST_SWING_K * (1.0 + abs(from_tj)))
 
 
-@fixed_kernel(STRIDED_FLOATS, STRIDED_FLOATS, 0.0, A_WORKSPACE)
+@fixed_kernel(ANY_ARRAY, ANY_ARRAY, 0.0, A_WORKSPACE)
 def count_noisy(tj: Floats, time: Floats, noise: float, workspace: Records) -> int:
-    """Like `count`, for arrays of one length with `noise` K of white noise, which is above 0."""
+    """Like `count`, for samples with `noise` K of white noise, which is above 0."""
     work = workspace[0]
-    usable = len(tj) <= MAX_CHUNK - 1
+    usable = 0 <= length(tj) == length(time) < MAX_CHUNK
     for i in range(len(tj) if usable else 0):
         usable &= (abs(tj[i]) <= LARGEST) & (abs(time[i]) <= LARGEST)
     if not usable or len(tj) == 0:
@@ -144,7 +163,9 @@ def count_noisy(tj: Floats, time: Floats, noise: float, workspace: Records) -> i
         drops = larger(drops + (height - value - allowed), 0.0)
         rises = larger(rises + (value - height - noise), 0.0)
         if rises > _CONFIRMING_RISES * noise:  # A long plateau must not outweigh a short peak.
-            crest, rises = (crest[0], smaller(crest[1], 2.0), crest[2], larger(crest[3], 0.5)), 0.0
+            crest, rises = _recentred(crest, tilt, 2.0), 0.0
+        elif crest[2] * tilt > _FAR * crest[1]:
+            crest = _recentred(crest, tilt, LARGEST)
         crest = _with_sample(crest, value, tilt)
         height = _height(crest, noise, tilt)
         if drops == 0.0:
@@ -152,7 +173,7 @@ def count_noisy(tj: Floats, time: Floats, noise: float, workspace: Records) -> i
         else:
             next_crest = _with_sample(next_crest, -value, tilt)
         if drops > _CONFIRMING_DROPS * noise:
-            error = noise * math.sqrt(2.8 * crest[3] + 0.2)
+            error = noise * math.sqrt(_LONE_VARIANCE * _moments(crest)[2] + _LEAST_VARIANCE)
             height = _pooled(work["levels"][(side + 1) // 2], height, error, _LEVEL_MEMORY)
             reversal = _beyond(from_tj, height, side)
             leg = without_foot(work, reversal - from_tj, departure - from_time)

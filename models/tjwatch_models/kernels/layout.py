@@ -38,8 +38,8 @@ CYCLES, CONSERVATIVE, EXTRAPOLATED, FIRST_DAMAGE = range(4)
 
 # These are stored as they lie in memory.
 NOISY: list[Any] = [
-    ("crest", "<f8", 4),  # The samples near the newest extreme.
-    ("next_crest", "<f8", 4),  # Those since the signal began to turn back from it.
+    ("crest", "<f8", 5),  # The samples near the newest extreme.
+    ("next_crest", "<f8", 5),  # Those since the signal began to turn back from it.
     ("drops", "<f8"),
     ("rises", "<f8"),
     ("departure", "<f8"),
@@ -75,7 +75,7 @@ WORKSPACE = np.dtype(
         ("cycles", "i8"),  # Rows in use, in each of the columns that follow.
         ("padding", "u1", -(HEAD.itemsize + MAX_DEPTH * POINT.itemsize + 16) % CACHE_LINE),
         *((name, "f8", _ROWS) for name in (*_CYCLE_COLUMNS, *_DAMAGE_COLUMNS)),
-        ("weight", "f8", _ROWS),
+        *((name, "f8", _ROWS) for name in ("weight", "x", "y", "z")),
         ("key", "i4", _ROWS),
         ("confirmed_by", "i8", MAX_CHUNK + 8),  # For each reversal, the sample's index.
         ("reversal_tj", "f8", MAX_CHUNK + 8),
@@ -90,4 +90,3 @@ WORKSPACE = np.dtype(
 # Arguments that show `fixed_kernel` the types.
 A_WORKSPACE = np.zeros(0, WORKSPACE)
 SOME_FLOATS = np.zeros(0)
-STRIDED_FLOATS = np.zeros(4)[::2]  # Stands for every stride.

@@ -39,6 +39,7 @@ _PERIODIC = 0.7  # An autocorrelation that noise hardly ever reaches in a block.
 _MEDIAN_ROUGHNESS, _MOST_ROUGHNESS, _MOST_CUBIC = 3.1, 13.3, 20.0
 _KEPT_VARIANCE = 0.971  # What is left of the variance below `_MOST_ROUGHNESS`.
 _OTHER_VARIANCE = 3.7  # Two blocks in a row that are off by this factor start a new estimate.
+_WORTH_A_CHANGE = 0.03  # Each change of the estimate splits a frame in two.
 _MEMORY_WINDOWS, _SURE_WINDOWS = 256.0, 48.0
 # For the kept windows of a random walk: degrees 3 and 4 over 5 to 7, and 4 and 5 over 6 and 7.
 _WALK_RATIOS = (2.07, 1.49)
@@ -60,7 +61,9 @@ def examine_block(sensor: Record, interval_s: float) -> None:
         sensor["was_quiet"] = 1.0
         return
     sensor["turning"] += (turning - sensor["turning"]) / smaller(sensor["blocks"], 8.0)
-    is_signal = interval_s > _LONGEST_INTERVAL_S or turning > TURNING_POINTS or _is_periodic(block)
+    is_signal = interval_s > _LONGEST_INTERVAL_S or turning > TURNING_POINTS
+    if sensor["noise_k"] == 0.0:  # Known noise is spared the slowest test.
+        is_signal = is_signal or _is_periodic(block)
     _project(block, 0.0 if is_signal else 1.0)
     variance = larger(_median(block, _ROUGHNESS) / _MEDIAN_ROUGHNESS, _QUIET)
     known = larger(_variance(sensor), _QUIET)
@@ -76,7 +79,10 @@ def examine_block(sensor: Record, interval_s: float) -> None:
     noise = math.sqrt(_variance(sensor))
     # Rounding to `step` alone gives 0.29 of it, and leaves a clean trace clean.
     is_plausible = larger(_LEAST_NOISE_K, step / 2) < noise < _MOST_NOISE_K
-    sensor["noise_k"] = noise if is_plausible and _is_white(sensor, noise) else 0.0
+    if not (is_plausible and _is_white(sensor, noise)):
+        sensor["noise_k"] = 0.0
+    elif abs(noise - sensor["noise_k"]) > _WORTH_A_CHANGE * noise:
+        sensor["noise_k"] = noise
 
 
 @inlined

@@ -12,8 +12,8 @@ from numpy import uint64
 from tjwatch_models.arrays import Floats
 from tjwatch_models.compiler import inlined
 from tjwatch_models.kernels.arithmetic import larger, smaller
-from tjwatch_models.kernels.layout import LARGEST, Record
-from tjwatch_models.kernels.prefetch import prefetch
+from tjwatch_models.kernels.intrinsics import prefetch
+from tjwatch_models.kernels.layout import CACHE_LINE, LARGEST, Record
 
 UNUSABLE = -1
 
@@ -28,6 +28,8 @@ def find_reversals(tj: Floats, time: Floats, work: Record) -> int:
     extreme, lowest, last_time = float(work["extreme"]), float(work["lowest"]), work["last_time"]
     is_new = direction == 0 and extreme < lowest
     first_time = time[0] if is_new else work["first_time"]
+    for i in range(0, len(tj), CACHE_LINE // 8):
+        prefetch(tj, i)
     prefetch(time, len(time) - 1)
     if direction == 0:
         start, direction, extreme, lowest = _find_direction(tj, work, extreme, lowest)
@@ -40,11 +42,13 @@ def find_reversals(tj: Floats, time: Floats, work: Record) -> int:
     usable = (
         _is_usable(extreme) & _is_usable(lowest) & _is_usable(first_time) & _is_usable(time[-1])
     )
+    confirmed_by, departures = work["confirmed_by"], work["reversal_time"]
+    if found:
+        departures[0] = _at(time, confirmed_by[0] - 1) if confirmed_by[0] else last_time
+    for i in range(found - 1):
+        departures[i + 1] = _at(time, confirmed_by[i + 1] - 1)
     for i in range(found):
-        confirmed_by = work["confirmed_by"][i]
-        departure = _at(time, confirmed_by - 1) if confirmed_by else last_time
-        work["reversal_time"][i] = departure
-        usable &= _is_usable(work["reversal_tj"][i]) & _is_usable(departure)
+        usable &= _is_usable(work["reversal_tj"][i]) & _is_usable(departures[i])
     if not usable:
         return UNUSABLE
 

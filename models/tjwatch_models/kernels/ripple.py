@@ -45,7 +45,7 @@ def _lay_ripple(
     drift = 0.0 if math.isnan(work["ripple_mean"]) else mean - work["ripple_mean"]
     points = 0
     while turn <= last_turn:
-        # Cycles are skipped only after a peak, so that no heating leg is stretched.
+        # Cycles are skipped only after a peak, so that no heating leg gets longer.
         if turn % 2 == 1 and last_turn - turn >= 3:
             skipped = (last_turn - turn - 1) // 2
             turn += 2 * skipped

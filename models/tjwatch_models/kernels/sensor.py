@@ -7,8 +7,9 @@ import numpy as np
 from tjwatch_models.arrays import Floats
 from tjwatch_models.compiler import fixed_kernel, inlined
 from tjwatch_models.kernels.arithmetic import clamp, smaller
-from tjwatch_models.kernels.layout import STRIDED_FLOATS, Record, Records
+from tjwatch_models.kernels.layout import Record, Records
 from tjwatch_models.kernels.noise import BLOCK, DEGREES, examine_block
+from tjwatch_models.kernels.unchecked import ANY_ARRAY, length
 from tjwatch_models.units import HOUR
 
 LONE_PEAKS_K = (3.0, 6.0, 12.0, 24.0, 48.0)
@@ -99,9 +100,14 @@ def _note_change(sensor: Record, change: float) -> None:
     sensor["repeats"], sensor["still_s"] = 0, 0.0
 
 
-@fixed_kernel(STRIDED_FLOATS, STRIDED_FLOATS, np.zeros(0, SENSOR))
+@fixed_kernel(ANY_ARRAY, ANY_ARRAY, np.zeros(0, SENSOR))
 def watch(tj: Floats, time: Floats, sensors: Records) -> int:
-    """Take screened samples until `noise_k` changes, and return how many that was."""
+    """Take screened samples until `noise_k` changes, and return how many that was.
+
+    Returns -1 for anything but two rows of float64 that are equally long.
+    """
+    if not 0 <= length(tj) == length(time):
+        return -1
     sensor = sensors[0]
     before, last, noise = sensor["before"], sensor["last"], float(sensor["noise_k"])
     for i in range(len(tj)):

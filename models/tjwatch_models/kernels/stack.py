@@ -16,7 +16,7 @@ import numpy as np
 from numpy import uint64
 
 from tjwatch_models.compiler import inlined
-from tjwatch_models.kernels.arithmetic import larger
+from tjwatch_models.kernels.arithmetic import below, blend, larger
 from tjwatch_models.kernels.layout import MAX_DEPTH, Record
 
 _SAME_SIZE = 0.8  # A swing of this share of another is a pulse like it, and no ripple on it.
@@ -30,8 +30,9 @@ def reach(tj: float, side: int) -> int:
     Whether a cycle closes cannot be predicted, and a processor recovers from a wrong guess sooner
     when the test is on integers.
     """
-    bits = np.float64(tj * side + 0.0).view(np.int64)  # Adding 0 turns -0 into 0.
-    return int(bits ^ ((bits >> 63) & 0x7FFF_FFFF_FFFF_FFFF))
+    bits = np.float64(tj + 0.0).view(np.int64)  # Adding 0 turns -0 into 0.
+    height = bits ^ 0x7FFF_FFFF_FFFF_FFFF if bits < 0 else bits
+    return int(height if side > 0 else ~height)
 
 
 @inlined
@@ -57,8 +58,8 @@ def emit(
 def stack_reversals(work: Record, found: int, last_side: int) -> None:
     """Put the workspace's reversals on the stack, and emit the cycles that they close."""
     for i in range(found):
-        side = last_side if (found - i) & 1 else -last_side
-        work["reversal_reach"][i] = reach(work["reversal_tj"][i], side)
+        is_peak = (found - i + (last_side < 0)) & 1
+        work["reversal_reach"][i] = reach(work["reversal_tj"][i], 2 * is_peak - 1)
 
     stack, depth, row = work["stack"], work["depth"], work["cycles"]
     for i in range(found):
@@ -89,9 +90,8 @@ def _emit_closed(work: Record, row: int, depth: int, d_tj: float, d_leg: float) 
     swing, falls = abs(b["tj"] - c["tj"]), b["tj"] > c["tj"]
     peak, valley = stack[uint64(depth - 1 - falls)], stack[uint64(depth - 2 + falls)]
     # A dip on the way up is reheated by the start of the leg to D, and not by the leg to its peak.
-    is_dip = falls & (swing < _SAME_SIZE * (b["tj"] - a["tj"]))
-    reheating = d_leg * swing / abs(d_tj - c["tj"])
-    t_on = is_dip * reheating + (not is_dip) * peak["leg"]  # An `if` here is often mispredicted.
+    is_dip = below(swing, _SAME_SIZE * (b["tj"] - a["tj"]))
+    t_on = blend(is_dip, d_leg * swing / abs(d_tj - c["tj"]), peak["leg"])
     emit(work, row, swing, valley["tj"], t_on, 1.0, peak["time"], valley["time"])
 
 
@@ -103,12 +103,12 @@ def _merge_legs(
     swing, after = abs(b["tj"] - c["tj"]), abs(d_tj - a["tj"])
     scale = larger(abs(z["tj"] - a["tj"]), after)
     # Ripple at A's level: A lasted until C.
-    ripple = (abs(c["tj"] - a["tj"]) <= _SAME_LEVEL * scale) & (swing < _SAME_SIZE * scale)
-    a_time, c_time = a["time"], c["time"]
-    a_until = c_time if ripple else a_time
-    a["time"], a["leg"] = a_until, a["leg"] + (a_until - a_time)
+    at_level = abs(c["tj"] - a["tj"]) <= _SAME_LEVEL * scale
+    ripple = below(swing if at_level else scale, _SAME_SIZE * scale)
+    a_until = blend(ripple, c["time"], a["time"])
+    a["time"], a["leg"] = a_until, a["leg"] + (a_until - a["time"])
     # Otherwise, unless they were a pulse of their own, a pause in one long leg from A to D.
-    pause = (not ripple) & (swing < _SAME_SIZE * after)
+    pause = larger(swing, ripple * after) < _SAME_SIZE * after
     whole_leg = b["leg"] + (d_time - b["time"])
     return float(whole_leg if pause else d_leg)
 

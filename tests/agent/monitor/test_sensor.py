@@ -1,5 +1,9 @@
 """Noise removal and the sensor's warnings. The truth is the plain count of the clean trace."""
 
+import os
+import subprocess
+import sys
+
 import numpy as np
 import pytest
 
@@ -167,3 +171,23 @@ def test_a_damaged_sensor_state_is_refused():
     ):
         with pytest.raises(ValueError, match="damaged"):
             Sensor.restore(*damaged)
+
+
+def fingerprint():
+    """Of a trace that takes every way through the sensor's kernels."""
+    tj = np.concatenate([np.round(pulses(20)[:500]), (pulses() + noise(0.5))[:1500]])
+    tj[900] = 245
+    monitor = Monitor(Config())
+    ripple = {"ripple_k": np.full(200, 8.0), "frequency_hz": np.full(200, 50.0)}
+    monitor.take(Frame(DEVICE, tj[:1800], T0 + STEP[:1800] / 8))
+    monitor.take(Frame(DEVICE, tj[1800:], T0 + STEP[1800:2000] / 8, **ripple))
+    wear = monitor.devices[DEVICE].wear
+    assert wear.fields()["noise_k"] > 0
+    return repr((wear.progress_parts(), wear.slow_parts(), wear.worst_cycles()))
+
+
+def test_the_interpreted_kernels_give_the_same_bits():
+    code = f"import {__name__} as tests; print(tests.fingerprint())"
+    variables = os.environ | {"TJWATCH_KERNEL": "interpreted"}
+    printed = subprocess.check_output([sys.executable, "-c", code], env=variables, text=True)
+    assert printed.strip() == fingerprint()
