@@ -22,6 +22,8 @@ def run(args: argparse.Namespace) -> int:
     # Until the agent listens there is nothing to commit, and compiling cannot be interrupted.
     signal.signal(signal.SIGTERM, lambda *_: os._exit(0))
     signal.signal(signal.SIGHUP, signal.SIG_IGN)
+    # NumPy would start a thread with its own buffers for each core, and the agent uses none.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     config = load_config(args.config)
     check_usable(config)
     _start_log(config.agent.log_level)
@@ -34,7 +36,7 @@ def run(args: argparse.Namespace) -> int:
 
     if USES_NUMBA:
         log.info("loading the kernels; the first start compiles them, which may take minutes")
-    load_kernels()
+        load_kernels()
 
     from tjwatch.service.agent import Agent
     from tjwatch.service.state import AgentState

@@ -22,7 +22,7 @@ FOLDER = Path(__file__).parent
 PREFIX = "_kernels_"
 
 # All that a kernel may import.
-_SOURCES = ("*.py", "compiler/jit.py", "kernels/**/*.py")
+_SOURCES = ("*.py", "compiler/*.py", "kernels/**/*.py", "lifetime/**/*.py")
 
 # Best first: LLVM's name for the level, NumPy's name, and the features by which to tell it with a
 # NumPy before 2.4.
