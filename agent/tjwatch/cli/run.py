@@ -1,6 +1,8 @@
 """`tjwatch run`: the agent."""
 
 import argparse
+import contextlib
+import ctypes
 import gc
 import logging
 import os
@@ -13,6 +15,8 @@ from tjwatch.service.validation import check_usable
 
 log = logging.getLogger(__name__)
 
+_M_ARENA_MAX = -8  # from glibc's malloc.h
+
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.epilog = "SIGTERM commits and stops. SIGHUP reads the configuration again."
@@ -22,8 +26,7 @@ def run(args: argparse.Namespace) -> int:
     # Until the agent listens there is nothing to commit, and compiling cannot be interrupted.
     signal.signal(signal.SIGTERM, lambda *_: os._exit(0))
     signal.signal(signal.SIGHUP, signal.SIG_IGN)
-    # NumPy would start a thread with its own buffers for each core, and the agent uses none.
-    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    _spare_memory()
     config = load_config(args.config)
     check_usable(config)
     _start_log(config.agent.log_level)
@@ -68,6 +71,16 @@ def run(args: argparse.Namespace) -> int:
         return 0
     finally:
         state.close()
+
+
+def _spare_memory() -> None:
+    """Takes effect only before NumPy is imported and threads start."""
+    # NumPy would start a thread with its own buffers for each core, and the agent uses none.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # glibc would give each thread a heap, whose free space the others cannot use.
+    if sys.platform == "linux":
+        with contextlib.suppress(AttributeError):  # Other C libraries lack it.
+            ctypes.CDLL(None).mallopt(_M_ARENA_MAX, 1)
 
 
 def _start_log(level: str) -> None:
