@@ -128,6 +128,13 @@ def test_a_backlog_may_come_newest_first():
     assert_like(counted(good[:30] + good[60:] + good[59:29:-1]), counted(good))
 
 
+def test_frames_and_the_samples_in_one_may_come_in_any_order():
+    random, tj = np.random.default_rng(0), temperatures(600)
+    good, order = messages(tj, 10), random.permutation(600)
+    assert_like(counted([{"t": (T0 + order).tolist(), "tj": tj[order].tolist()}]), counted(good))
+    assert_like(counted([*good[:2], *random.permutation(good[2:])]), counted(good))
+
+
 def test_a_stream_in_order_is_never_held_though_it_has_gaps_and_bad_samples():
     bench, time = Bench(), T0
     for index in range(200):

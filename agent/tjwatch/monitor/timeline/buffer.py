@@ -274,9 +274,11 @@ class Buffer:
             samples = sum(len(run.frame) for run in self.runs)
             return len(self.runs) > MAX_RUNS or samples > MAX_SAMPLES
 
-        if is_full():
-            self.decide(list(self.runs), now, results)
-        while is_full() and len(self.runs) > 1:
+        if not is_full():
+            return
+        self.decide(list(self.runs), now, results)
+        # With room for only one more, every message would have all runs judged again.
+        while len(self.runs) > MAX_RUNS // 2 or (is_full() and len(self.runs) > 1):
             self.give_up(self.runs[0], now, results)
         if is_full():
             run = self.runs[0]

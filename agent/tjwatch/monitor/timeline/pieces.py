@@ -35,15 +35,15 @@ def pieces(frame: Frame, is_live: bool, results: Results) -> list[Frame]:
 
 
 def _unswapped(frame: Frame) -> Frame:
-    """Sorts a frame that lists its newest sample first, or that has neighbours swapped."""
+    """Sorts a frame that has neighbours swapped, or no rising order at all. A step is neither."""
     order = np.argsort(frame.time, kind="stable")
     if not np.diff(frame.time[order]).all():
         return frame
     nearly_sorted = (np.abs(order - np.arange(len(order))) <= _SWAPPED_PLACES).all()
     steps = np.diff(frame.time[order])
     is_even = len(steps) > 0 and steps.max() <= GAP_INTERVALS * steps.min()
-    falls = (np.diff(order) == -1).all()
-    return frame[order] if is_even and (nearly_sorted or falls) else frame
+    often_falls = 4 * np.count_nonzero(np.diff(frame.time) < 0) > len(frame)
+    return frame[order] if is_even and (nearly_sorted or often_falls) else frame
 
 
 def _without_strays(frame: Frame, results: Results) -> Frame:
