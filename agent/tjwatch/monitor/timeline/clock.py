@@ -75,7 +75,9 @@ class Clock:
         step = (last - time.item(0)) / (samples - 1) if samples > 1 else last - self.end
         if abs(step - interval) > interval / 64 and step > 0:
             if samples > 2:
-                step = float(np.median(np.diff(time)))
+                # The median. np.median imports numpy.ma, which is 1.3 MB of memory.
+                steps = np.sort(np.diff(time))
+                step = float(steps[len(steps) // 2] + steps[(len(steps) - 1) // 2]) / 2
             quick = samples > 2 or not interval or 2 * step < interval
             self.interval = step if quick else interval + (min(step, 4 * interval) - interval) / 8
         self.end = last
