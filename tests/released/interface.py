@@ -68,7 +68,7 @@ def _plain(default):
 def commands():
     """By command, its positional arguments in order, and its flags."""
     found = {}
-    for name in COMMANDS.keys() - {"plan"}:
+    for name in COMMANDS:
         _describe_parser(_subparsers(_parser([name]))[name], name, found)
     return found
 

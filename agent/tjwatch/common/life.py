@@ -81,6 +81,3 @@ def wearouts(report: Report) -> list[Wearout]:
         damage, rate, power.rate_error, fails_at, power.shape, damage, rate, power.copies
     )
     return [power, case]
-
-
-_wearouts = wearouts

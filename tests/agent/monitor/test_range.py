@@ -45,7 +45,7 @@ def test_a_new_switch_has_the_range_of_scatter_and_model_error():
     ends = report["failure_damage_low"], report["failure_damage_high"]
     assert ends == pytest.approx((0.408, 2.128), rel=2e-3)
     assert report["damage_per_year"] == pytest.approx(YEAR / PERIOD_S / LIFE, rel=1e-3)
-    assert report["warnings"] == ["assumed_parameters", "under_a_year"]
+    assert report["warnings"] == ["assumed_parameters", "slow_sampling", "under_a_year"]
     assert "whole year" in report["range_advice"]
 
 

@@ -6,7 +6,9 @@ once for each new format, and never again for one that has been released.
 
 import json
 import shutil
+import sqlite3
 import tempfile
+from contextlib import closing
 from pathlib import Path
 
 import numpy as np
@@ -31,19 +33,49 @@ def fill(bench, models):
         bench.send(pulses(100, T0 + 400 * index)).commit(after=1)
     bench.send(pulses(2), "old/c/replaced").send(pulses(2), "old/c/stepped").commit()
     bench.send(pulses(2, t0=0.0), "old/c/stepped").send(pulses(1, T0 - 9e6), "old/c/stepped")
+    for index in range(3):
+        load = {
+            "t0": T0 + 600 * index,
+            "dt": 60,
+            "i_rms": [10, 50] * 5,
+            "t_sink": 45,
+            "t_ambient": 20,
+        }
+        bench.send(load, topic="tjwatch/load/c/load").commit()
+    spiked = pulses(20)
+    spiked["tj"][42] = 245.0
+    bench.send(spiked, "old/c/struck").send(pulses(5, T0 + 1000), "old/c/late")
+    bench.send(pulses(5, T0 + 2000), "old/c/late").commit(after=10)
+    bench.send(pulses(5, T0 + 1500), "old/c/late").commit(after=10)
+    bench.monitor.device("old/c/late").wear.recovered["power_cycling"] = 0.01
     for request in (
-        {"operation": "replace", "device": "old/c/replaced", "note": "serial 4711"},
+        {"operation": "strike", "device": "old/c/struck", "at": T0 + 42},
+        {
+            "operation": "replace",
+            "device": "old/c/replaced",
+            "note": "serial 4711",
+            "serial": "B-2",
+        },
         {"operation": "acknowledge", "alerts": [[DEVICE, "worn"]]},
     ):
         bench.state.perform(request | {"by": "night shift"}, bench.now)
         bench.commit()
+    # These two commits stay in the log. Without an output they need no checkpoint.
+    bench.state.store.outbox.routes = {}
+    for index in range(2):
+        bench.send(pulses(5, T0 + 80 + 20 * index), "old/c/struck").commit()
 
 
 def write(folder):
     sections = {
-        "modules": {name: {"model": name} | model.example for name, model in MODELS.items()},
+        "modules": {name: {"model": name} | model.example for name, model in MODELS.items()}
+        | {"nameplate": {"rated_current_a": 60, "rated_rise_k": 35}},
+        "converters": [{"match": "load/+", "module": "nameplate"}],
         "devices": [{"match": f"models/all/{name}", "module": name} for name in MODELS]
-        + [{"match": DEVICE, "prior_damage": 0.85}, {"match": "plant 2/#", "prior_hours": 10}],
+        + [
+            {"match": DEVICE, "prior_damage": 0.85, "part": "bridge"},
+            {"match": "plant 2/#", "prior_hours": 10},
+        ],
     }
     folder.mkdir()
     with tempfile.TemporaryDirectory() as scratch:
@@ -51,8 +83,11 @@ def write(folder):
         fill(bench, MODELS)
         held = {"sections": sections, "now": bench.now, "reports": bench.monitor.reports(bench.now)}
         (folder / "contents.json").write_text(json.dumps(held) + "\n")
+        with closing(sqlite3.connect(Path(scratch, "state.db"))) as db:
+            db.execute("PRAGMA wal_checkpoint(TRUNCATE)")
+        for name in ("state.db", "state.db-log"):
+            shutil.copy(Path(scratch, name), folder)
         bench.state.close()
-        shutil.copy(Path(scratch, "state.db"), folder)
         (config := Path(scratch, "tjwatch.toml")).write_text('agent.state_dir = "."')
         main(["device", "export", "--config", str(config), "-o", str(folder / "export.json")])
 

@@ -12,7 +12,7 @@ from tjwatch.store.schema import FORMAT_VERSION
 from tjwatch.store.transfer import read_export
 
 
-@pytest.fixture(params=range(1, FORMAT_VERSION))
+@pytest.fixture(params=range(1, FORMAT_VERSION + 1))
 def folder(request):
     return Path(__file__).with_name(f"format-{request.param}")
 
@@ -25,7 +25,8 @@ def contents(folder):
 @pytest.fixture(params=["state file", "export"])
 def bench(request, folder, contents, tmp_path):
     if request.param == "state file":
-        shutil.copy(folder / "state.db", tmp_path)
+        for file in folder.glob("state.db*"):
+            shutil.copy(file, tmp_path)
     bench = Bench(tmp_path, now=contents["now"], **contents["sections"])
     if request.param == "export":
         export = read_export((folder / "export.json").read_bytes(), "the export")
@@ -66,3 +67,12 @@ def test_alerts_and_the_outbox_are_kept(bench):
     waiting = bench.state.store.outbox.peek("influxdb", 1000)
     assert {entry.kind for entry in waiting} == {"report", "converter", "alert", "event"}
     assert bench.commit().alerts == []
+
+
+@pytest.mark.parametrize("folder", [2], indirect=True)
+def test_a_strike_can_still_be_undone(bench):
+    request = {"operation": "unstrike", "device": "old/c/struck", "by": "test"}
+    assert "245.0 °C" in bench.state.perform(request, bench.now)["message"]
+    # 29 swings of 60 K and one of 205 K. CIPS08: life goes with the swing to the power -4.416.
+    expected = (29 + (205 / 60) ** 4.416) / LIFE
+    assert bench.report("old/c/struck")["damage"] == pytest.approx(expected, rel=1e-3)

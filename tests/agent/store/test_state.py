@@ -90,7 +90,7 @@ def test_a_commit_writes_only_what_changed(tmp_path):
     bench.send({"t": T0 + 81, "tj": 40})
     batch = bench.state.commit(bench.now, report=False)
     assert {name: set(parts) for name, parts in batch.parts.items()} == {
-        DEVICE: {"progress", "power_cycling.counter"}
+        DEVICE: {"progress", "power_cycling.counter", "power_cycling.sensor"}
     }
     commits = bench.state.health.commits
     bench.state.commit(bench.now, report=False)
