@@ -115,7 +115,8 @@ def on_common_grid(
 ) -> Diagram:
     swings = sorted({swing for line in lines for swing, _ in line.points})
     # One more knot at each end carries the slope beyond the points.
-    log_swings = np.unique(np.log([swings[0] / 2, *swings, swings[-1] * 2]))
+    # Not np.unique, which imports numpy.ma: 1.3 MB of every agent's memory.
+    log_swings = np.array(sorted(set(np.log([swings[0] / 2, *swings, swings[-1] * 2]))))
     probabilities, temperatures, shares = _axes(lines)
     ordered = sorted(lines, key=lambda line: line.place)
     log_lives = np.reshape(

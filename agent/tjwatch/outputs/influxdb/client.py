@@ -7,11 +7,16 @@ from functools import cached_property
 from typing import Any
 from urllib.parse import urlencode, urlsplit
 
+from tjwatch.common.lazy import import_lazily
 from tjwatch.config import InfluxConfig
 from tjwatch.outputs.http import Reply, reply_from
 from tjwatch.outputs.influxdb.query import Database, said
 from tjwatch.outputs.output import Undelivered
 
+# Whole, they load 400 modules of the server's API, and the agent would miss its memory target.
+_CLIENT_PACKAGES = [
+    f"influxdb_client{part}" for part in ("", ".domain", ".service", ".client", ".client.write")
+]
 _MISSING_THINGS = ("bucket", "organization", "database", "retention policy")
 
 
@@ -78,8 +83,9 @@ class Writer:
     def _write_service(self) -> Any:
         """The client's write API below `WriteApi`, which would hide a success's answer.
 
-        The import takes half a second and 17 MB, so it waits for a write, which is off the loop.
+        The import takes time and 10 MB, so it waits for a write, which is off the loop.
         """
+        import_lazily(*_CLIENT_PACKAGES)
         try:
             from influxdb_client import InfluxDBClient, WriteService
         except ImportError as error:
