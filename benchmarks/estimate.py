@@ -124,7 +124,7 @@ def _tj_messages() -> Iterator[Message]:
             yield topic.replace("/load", f"/{chip}/tj"), orjson.dumps(sample)
 
 
-def _measure(title: str, messages: Iterator[Message], per_second: int) -> None:
+def _measure(title: str, messages: Iterator[Message], per_second: int, tick_s: float) -> None:
     with scratch() as folder, rig() as (broker, agent), Publisher(broker.port) as publisher:
         files = {"switch_file": devices.IGBT, "diode_file": devices.DIODE}
         for key, content in files.items():
@@ -133,9 +133,9 @@ def _measure(title: str, messages: Iterator[Message], per_second: int) -> None:
         module = {key: str(folder / key) for key in files}
         agent.configure(modules={"made-up": module}, converters=[{"module": "made-up"}])
         pid = agent.start().process.pid
-        for duration in (12, 30):  # The first part has the imports that a first report needs.
+        for duration in (12, 20):  # The first part has the imports that a first report needs.
             cpu = cpu_s(pid)
-            for _ in publisher.send_paced(messages, per_second, duration):
+            for _ in publisher.send_paced(messages, per_second, duration, tick_s):
                 pass
         share, memory = (cpu_s(pid) - cpu) / duration, resident_mb(pid)
         print(f"{title}: {share:.1%} of a core, {memory:.0f} MB")
@@ -145,8 +145,9 @@ def _measure(title: str, messages: Iterator[Message], per_second: int) -> None:
 
 def cost() -> None:
     print(f"{CONVERTERS} converters at 1 Hz, one sample a message; kernels: {kernel_in_use()}")
-    _measure("load", _load_messages(), CONVERTERS)
-    _measure("Tj of a switch and a diode", _tj_messages(), 2 * CONVERTERS)
+    for pace, tick_s in (("all at once", 1.0), ("spread over the second", 0.01)):
+        _measure(f"load, {pace}", _load_messages(), CONVERTERS, tick_s)
+        _measure(f"Tj of a switch and a diode, {pace}", _tj_messages(), 2 * CONVERTERS, tick_s)
 
 
 PARTS = {each.__name__: each for each in (losses, ripple, damage, cooling, cost)}

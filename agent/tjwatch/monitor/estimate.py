@@ -82,7 +82,7 @@ class Estimator:
             return {}
         tj, ripple_k, loss_w = (round(each, 3) for each in self._newest)
         fields: Report = {"tj": tj, "ripple_k": ripple_k, "loss_w": loss_w, "sensor": self._sensor}
-        figures = self._typical.sensitivities(self._spare)
+        figures = self._typical.sensitivities(self._junction)
         if self._cooling and (recent := self._cooling.recent()):
             figures["cooling_k_per_w"], drift = recent
             fields["cooling_drift"] = round(drift, 3)
@@ -126,8 +126,8 @@ class Estimator:
         chips, above_case = self._datasheet.chips, sensor == _CASE
         self._sensor, self._is_settled, self._cooling = sensor, False, None
         self._junction: Junction = Junction(chips[self._kind], above_case)
-        self._spare = Junction(chips[self._kind], above_case)
-        self._diode = Junction(chips[DIODE], above_case) if DIODE in chips else None
+        has_diode = self._kind == SWITCH and DIODE in chips
+        self._diode = Junction(chips[DIODE], above_case) if has_diode else None
 
     def _estimate(self, frame: Frame, seconds: Floats) -> Samples:
         samples, _ = self._loads.samples(frame.load or {}, len(frame))
@@ -157,8 +157,7 @@ class Estimator:
         if self._diode:
             # Settled at each load: near enough for the loss, and there is no state to store.
             diode = samples.copy()
-            diode["seconds"] = 0.0
-            self._diode.advance(diode)
+            self._diode.settle(diode)
             loss_w = loss_w + diode["period_loss_w"]
         return self.stands_for * loss_w
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from tjwatch_models.arrays import Floats
 from tjwatch_models.thermal.foster import Cell, impedance
-from tjwatch_models.thermal.table import Table
+from tjwatch_models.thermal.table import Table, merged
 
 SWITCH, DIODE = "switch", "diode"
 CASE_TAU_S = 2.0
@@ -173,7 +173,7 @@ class Reading:
 
 
 def _axis(always: list[float], points: Iterable[Iterable[float]], most: int) -> Floats:
-    axis = np.unique([*always, *(point for each in points for point in each)])
+    axis = merged([always, *points])
     if len(axis) > most:
         axis = axis[np.linspace(0, len(axis) - 1, most).round().astype(int)]
     return axis

@@ -5,13 +5,14 @@ from collections.abc import Mapping
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
+from numpy.typing import NDArray
 
 from tjwatch_models.arrays import Floats
 from tjwatch_models.kernels import junction as kernel
 from tjwatch_models.thermal import nameplate
 from tjwatch_models.thermal.datasheet import Chip, Datasheet
 
-Samples: TypeAlias = np.typing.NDArray[Any]
+Samples: TypeAlias = NDArray[Any]
 """Records of `kernels.junction.SAMPLE`: a load, and then the results for it."""
 
 LOAD_KEYS = (*kernel.LOAD, "phases")
@@ -68,6 +69,12 @@ class Junction:
         """Fill in the results of samples from `Loads`, given their `reported_c` and `seconds`."""
         kernel.estimate(samples, *self._arguments)
 
+    def settle(self, samples: Samples) -> None:
+        """Like `advance`, as if each load had lasted for ever. The state stays as it is."""
+        samples["seconds"], rises_k = 0.0, self.rises_k.copy()
+        self.advance(samples)
+        self.rises_k[:] = rises_k
+
 
 class OperatingPoint(NamedTuple):
     """One chip under a load that has lasted. Temperatures are in °C."""
@@ -108,8 +115,8 @@ def operating_point(
         )
     if not math.isfinite(reported_c):
         raise ValueError("the reported temperature must be a finite number")
-    samples["reported_c"], samples["seconds"] = reported_c, 0.0
-    Junction(datasheet.chips[kind], above_case).advance(samples)
+    samples["reported_c"] = reported_c
+    Junction(datasheet.chips[kind], above_case).settle(samples)
     found = dict(zip(kernel.SAMPLE.names or (), samples.item(0), strict=True))
     loss_w, share, ripple_k = found["loss_w"], found["switching_share"], found["ripple_k"]
     return OperatingPoint(

@@ -1,10 +1,10 @@
 """Look-up tables, interpolated and extrapolated linearly."""
 
 import itertools
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from tjwatch_models.arrays import Floats
 
@@ -25,8 +25,9 @@ class Table:
         if not all(np.isfinite(numbers).all() for numbers in (*self.axes, self.values)):
             raise ValueError("it holds a value that is not a finite number")
         for place, axis in enumerate(self.axes):
-            self.axes[place], order = np.unique(axis, return_index=True)
-            if len(order) < len(axis):
+            order = axis.argsort()
+            self.axes[place] = axis[order]
+            if not np.diff(axis[order]).all():
                 raise ValueError("an axis has the same point twice")
             self.values = self.values.take(order, axis=place)
 
@@ -42,7 +43,12 @@ class Table:
         return total
 
 
-def _neighbours(axis: Floats, at: ArrayLike) -> list[tuple[np.typing.NDArray[np.intp], Floats]]:
+def merged(axes: Iterable[Iterable[float]]) -> Floats:
+    """All the points of `axes`, once each and in order. `np.unique` imports a megabyte more."""
+    return np.array(sorted({float(point) for axis in axes for point in axis}))
+
+
+def _neighbours(axis: Floats, at: ArrayLike) -> list[tuple[NDArray[np.intp], Floats]]:
     """The indices to interpolate between, each with its weight."""
     at = np.asarray(at, np.float64)
     if len(axis) == 1:

@@ -16,7 +16,7 @@ from tjwatch_models.thermal.datasheet import (
     Reading,
 )
 from tjwatch_models.thermal.foster import foster, impedance
-from tjwatch_models.thermal.table import Table
+from tjwatch_models.thermal.table import Table, merged
 
 _Json = dict[str, Any]
 _USUAL_GATE_V = 15.0
@@ -81,7 +81,7 @@ def _drop(reading: Reading, kind: str, channels: list[_Json], gate_v: float) -> 
         reading.warnings.append(
             f"the {kind}'s on-state voltage is given at {min(curves):g} °C only"
         )
-    currents = np.unique(np.concatenate([line.axes[0] for line in curves.values()]))
+    currents = merged(line.axes[0] for line in curves.values())
     table = Table([list(curves), currents], [line(currents) for line in curves.values()])
     return Curve(lambda i, v, tj: np.maximum(table(tj, i), 0), currents, (), list(curves))
 
@@ -103,9 +103,9 @@ def _energy(
     lines = {
         place: _line(key, *each["graph_i_e"], from_origin=True) for place, each in chosen.items()
     }
-    currents = np.unique(np.concatenate([line.axes[0] for line in lines.values()]))
+    currents = merged(line.axes[0] for line in lines.values())
     temperatures = sorted({tj for tj, _ in lines})
-    voltages = np.unique([0, *(volts for _, volts in lines)])
+    voltages = merged([[0], (volts for _, volts in lines)])
     factors = {place: _gate_factor(reading, key, datasets, chosen[place], ohm) for place in lines}
 
     def at_temperature(tj: float) -> Floats:

@@ -32,11 +32,10 @@ class TypicalLoad:
         return [float(f"{value:.6g}") for value in _VALUES(self._load.item(0))]
 
     def sensitivities(self, junction: Junction) -> dict[str, float]:
-        """Nothing before the first load. It overwrites the state of `junction`."""
+        """Nothing before the first load."""
         pair = self._load.repeat(2)
-        pair["seconds"] = 0.0
         pair["i_rms"][1] *= _LESS_CURRENT
-        junction.advance(pair)
+        junction.settle(pair)
         loss_w, less_w = pair["loss_w"].tolist()
         if not (loss_w > 0 and less_w > 0):
             return {}
