@@ -101,6 +101,17 @@ def test_soonest_first_with_spares_by_module_and_quiet_gateways(fleet):
     assert not fleet.json("--quiet-after", "2y")["gateways"][0]["quiet"]
 
 
+def test_the_plan_takes_an_older_agents_reports_and_leaves_out_what_is_no_report(fleet, capsys):
+    fleet.report("a/1/x", remaining_life_b10_h=24.0)
+    fleet.write("report", {"device": "a/1/y", "agent": "n", "damage": 0.1, "last_sample_time": 1.0})
+    assert main(["plan", "--json", "--target-life", "9y", "--influx-url", fleet.keys["url"]]) == 0
+    output = capsys.readouterr()
+    (part,) = json.loads(output.out)["parts"]
+    assert (part["part"], part["replace_by"]) == ("a/1/x", fleet.now + DAY)
+    assert "too old" in part["target"]["advice"]
+    assert "no forecast for them: 1" in output.err
+
+
 def test_a_report_comes_back_as_it_was_written(fleet):
     sent = fleet.report("a/1/x", damage=1.0, samples=7, rejected=2, rejected_by_reason={"nan": 2})
     (found,) = fleet.json()["devices"]

@@ -74,7 +74,8 @@ def run(args: argparse.Namespace) -> int:
     if is_fleet := _asks_influxdb(config, args):
         with open_influxdb(config, args, now) as fleet:
             reports = fleet.devices(converters, [each for each in FIELDS if each != "device"])
-        plan = make_plan(_of_matching_parts(reports, args.match), config, now, options)
+        reports = _with_forecast(_of_matching_parts(reports, args.match))
+        plan = make_plan(reports, config, now, options)
     else:
         with open_local(config, args) as local:
             reports = _of_matching_parts(local.devices(converters), args.match)
@@ -109,6 +110,14 @@ def _of_matching_parts(reports: list[Report], match: str) -> list[Report]:
     return [each for each in reports if parts[each["device"]] in chosen]
 
 
+def _with_forecast(reports: list[Report]) -> list[Report]:
+    """Something other than an agent may have written to the measurement."""
+    usable = [each for each in reports if "remaining_life_b90_h" in each]
+    if left_out := len(reports) - len(usable):
+        print(f"Left out, since InfluxDB has no forecast for them: {left_out}.", file=sys.stderr)
+    return usable
+
+
 def _day(time: float | None) -> str | None:
     return None if time is None else utc(time).split()[0]
 
@@ -135,7 +144,7 @@ def _print_parts(plan: Plan, cap_s: float) -> None:
             part["part"],
             part["serial"] or "-",
             part["module"] + " *" * part["generic_module"],
-            range_text(part, cap_s / HOUR) + " (learning)" * part["learning"],
+            _life_left(part, cap_s),
             part["reason"],
         ]
         for part in parts
@@ -148,6 +157,13 @@ def _print_parts(plan: Plan, cap_s: float) -> None:
         print("* Counted as a generic module; describe yours under [modules].")
 
 
+def _life_left(part: dict[str, Any], cap_s: float) -> str:
+    life = range_text(part, cap_s / HOUR)
+    if part["learning"]:
+        return f"{life if part['damage'] else 'unknown'} (learning)"
+    return life
+
+
 def _due(replace_by: float | None, now: float) -> str:
     return "now" if replace_by is not None and replace_by <= now else _day(replace_by) or "-"
 
@@ -156,7 +172,10 @@ def _print_targets(parts: list[dict[str, Any]]) -> None:
     if not (aiming := [each for each in parts if each["target"]]):
         return
     short = [each for each in aiming if not each["target"]["reached"]]
-    print(f"\nTarget life: reached by {len(aiming) - len(short):,} of {len(aiming):,}")
+    early = sum(each["learning"] and each["target"]["reached"] for each in aiming)
+    counts = {"short of it": len(short), "too early to say": early}
+    counts["on course"] = len(aiming) - len(short) - early
+    print("\nTarget life:", ", ".join(f"{n:,} {words}" for words, n in counts.items() if n))
     for part in short:
         name = part["part"] + " (learning)" * part["learning"]
         print(printable(f"  {name}: {part['target']['advice']}"))

@@ -179,6 +179,8 @@ def _least(suffices: Callable[[float], bool]) -> Steps[float | None]:
 
 def _in_words(found: dict[str, Any], reports: Sequence[Report]) -> str:
     target = span(found["life_h"] * HOUR)
+    if found["reached"] and any(each.get("learning") for each in reports):
+        return f"It is too early to say whether it reaches {target}."
     if found["reached"]:
         return f"It reaches {target} under the present load."
     if any("failure_damage" not in each for each in reports):

@@ -8,11 +8,12 @@ from typing import Any
 
 from tjwatch.common.records import Report
 from tjwatch.config.modules import ModuleType
-from tjwatch_models.forecast.fleet import Part, fit_fleet
+from tjwatch_models.forecast.fleet import FEW_FAILURES, FleetFit, Part, fit_fleet
 from tjwatch_models.forecast.prognosis import Scatter
 from tjwatch_models.forecast.uncertainty import model_error
 from tjwatch_models.lifetime import LifetimeModel
 from tjwatch_models.lifetime.assumptions import assume
+from tjwatch_models.lifetime.model import UNCALIBRATED_ERROR
 from tjwatch_models.units import HOUR
 
 FIELDS = (
@@ -25,7 +26,8 @@ _Switches = list[Report]
 """One part: the reports of its switches, or their closed records."""
 
 _ONE_VISIT_S = HOUR
-_LEAST_WATCHED = 0.01
+_LEAST_WATCHED = 0.01  # of the damage at failure
+_FAR_FROM_MODEL = 3.0  # times its error
 
 
 def learn(
@@ -124,14 +126,7 @@ def _correction(
             "The failed parts' damage is nearly all prior damage, so they are taken as entered "
             "from older records. The fit is right only if every earlier failure was entered."
         )
-    fit = fit_fleet(lives, model, model_error=_prior_error(model, usable), confidence=confidence)
-    if fit.ignored:
-        notes.append(f"Left out, as failed without any damage: {fit.ignored}.")
-    if fit.has_few_failures:
-        notes.append(
-            f"With {'few' if fit.failures else 'no'} failures, this stays near the model. "
-            "Learn again after more."
-        )
+    fit = _fit(lives, model, _prior_error(model, usable), confidence, notes)
     return {
         "model": model.name,
         "failures": fit.failures,
@@ -145,6 +140,34 @@ def _correction(
         "section": fit.section(name),
         "notes": notes,
     }
+
+
+def _fit(
+    lives: list[Part], model: LifetimeModel, error: float, confidence: float, notes: list[str]
+) -> FleetFit:
+    """Adds to `notes`."""
+    fit = fit_fleet(lives, model, model_error=error, confidence=confidence)
+    if fit.ignored:
+        notes.append(f"Left out, as failed without any damage: {fit.ignored}.")
+    if not fit.has_few_failures:
+        return fit
+    few = "few" if fit.failures else "no"
+    distance = math.log(fit.life_factor) / max(error, UNCALIBRATED_ERROR)
+    if distance > _FAR_FROM_MODEL:
+        notes.append(f"With {few} failures, this rests on parts that have outlived the model.")
+        return fit
+    notes.append(f"With {few} failures, this stays near the model. Learn again after more.")
+    if distance > -_FAR_FROM_MODEL:
+        return fit
+    # One lightning strike must not cut the life of a whole fleet to a hundredth.
+    notes.append(
+        f"The failures came very early, and as wear-out would mean a factor of "
+        f"{fit.life_factor:.2g}. They may have another cause, so they do not count until there "
+        f"are {FEW_FAILURES}. Have those parts examined."
+    )
+    unfailed = [each._replace(failed=False) for each in lives]
+    near = fit_fleet(unfailed, model, model_error=error, confidence=confidence)
+    return near._replace(failures=fit.failures, survivors=fit.survivors)
 
 
 def _life(switches: _Switches) -> Part:

@@ -1,6 +1,7 @@
 """The parts in the order in which to replace them, and the spares to stock."""
 
 from collections.abc import Iterable, Sequence
+from operator import itemgetter
 from typing import Any, NamedTuple
 
 from tjwatch.common.fields import CASE_FAILURE_FIELDS
@@ -73,6 +74,7 @@ def plan_steps(
     derating = Derating(config, options.target_life_s, trackers)
     while by_part:
         name, rows = by_part.popitem()
+        rows.sort(key=itemgetter(0))  # by device, so that ties do not depend on the source
         switches = [{k: v for k, v in zip(FIELDS, r, strict=True) if v is not None} for r in rows]
         part = _part(name, switches, now, config.forecast.max_life / HOUR)
         part["target"] = yield from derating.advice(switches)

@@ -124,3 +124,14 @@ def test_without_the_modules_section_it_says_what_it_assumes_or_refuses():
     assert "another model than cips08-lutz: 1" in found["notes"][1]
     own = [each | {"conservative_weight": 1.0, "failure_damage": 1.9} for each in reports]
     assert learn(own, closed, {})[0]["section"] is None
+
+
+@pytest.mark.parametrize(("failures", "low", "high"), [(1, 0.9, 1.1), (4, 0.9, 1.1), (5, 0, 0.01)])
+def test_a_few_very_early_failures_do_not_overrule_the_model(failures, low, high):
+    reports, closed = fleet_of(np.random.default_rng(1), failures)
+    for each in (*reports, *closed):
+        each["damage"] /= 1000
+    (found,) = learn(reports, closed, MODULES)
+    assert found["failures"] == failures
+    assert low < found["life_factor"] < high
+    assert any("came very early" in each for each in found["notes"]) == (failures < 5)
