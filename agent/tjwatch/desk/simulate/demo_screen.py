@@ -131,12 +131,13 @@ def _table(board: Board, remark: str, console: Console) -> Group:
 def _row(report: Report, alerts: list[Alert], bar_cells: str) -> list[Text]:
     severities = [alert["severity"] for alert in alerts]
     style = next((_STYLES[name] for name in reversed(_STYLES) if name in severities), "green")
+    left = range_text(report).replace(" years", " y").replace(" days", " d")  # to fit the width
     newest = alerts[-1]["name"] if alerts else ""
     return [
         Text(report["device"].removeprefix(f"{SITE}/")),
         _bar(report["damage"], style, *bar_cells),
         Text(f"{100 * report['damage']:7.3f} %"),
-        Text("learning" if report["learning"] else range_text(report)),
+        Text("learning" if report["learning"] else left),
         Text(f"{newest} +{len(alerts) - 1}" if alerts[1:] else newest, style=style),
     ]
 
