@@ -89,7 +89,7 @@ class Spreader:
             # Here a row that was merely written twice is a repeat, as it would be over MQTT.
             widths *= np.maximum.reduceat(run.lead, starts) > np.minimum.reduceat(run.lead, starts)
         self.moved += int((sizes - 1)[widths > 0].sum())
-        # Rows before a pause keep the pace of the tick before. Stretched, they would hide the gap.
+        # Rows before a pause keep the pace of the tick before. Spread out, they would hide it.
         earlier = np.concatenate([[self._last_size], sizes[:-1]])
         slots = np.where(room > 1.5 * self.tick, np.maximum(sizes, earlier), sizes)
         self._last_size = int(sizes[-1])
