@@ -37,7 +37,7 @@ _ALLOWED_DROP, _CONFIRMING_DROPS = 1.7, 4.2  # The two limits of a cumulative su
 _CONFIRMING_RISES = 6.3
 _ONLY_NOISE = 7.0  # From peak to peak.
 
-_VARIANCE_GAIN, _NOISE_GAIN, _LONE_SAMPLE = 1.1, 0.93, 0.2
+_VARIANCE_GAIN, _NOISE_GAIN = 1.1, 0.93
 _LONE_VARIANCE, _LEAST_VARIANCE = 2.8, 0.2  # Of a height, over that of a sample.
 _OTHER_LEVEL = 4.8  # Standard errors.
 _LEVEL_MEMORY, _SCATTER_MEMORY, _SAMPLE_MEMORY = 10.0, 7.0, 32.0
@@ -89,7 +89,7 @@ def _height(crest: Crest, noise: float, tilt: float) -> float:
     mean, variance, concentration = _moments(crest)
     from_noise = noise * noise * (1.0 - concentration)
     shape = _VARIANCE_GAIN * (variance - from_noise) - _NOISE_GAIN * from_noise
-    return crest[0] + mean + tilt * shape - _LONE_SAMPLE * noise * concentration
+    return crest[0] + mean + tilt * shape
 
 
 @inlined

@@ -41,8 +41,9 @@ _KEPT_VARIANCE = 0.971  # What is left of the variance below `_MOST_ROUGHNESS`.
 _OTHER_VARIANCE = 3.7  # Two blocks in a row that are off by this factor start a new estimate.
 _WORTH_A_CHANGE = 0.03  # Each change of the estimate splits a frame in two.
 _MEMORY_WINDOWS, _SURE_WINDOWS = 256.0, 48.0
-# For the kept windows of a random walk: degrees 3 and 4 over 5 to 7, and 4 and 5 over 6 and 7.
-_WALK_RATIOS = (2.07, 1.49)
+# For a random walk: degrees 3 and 4 over 5 to 7, 4 and 5 over 6 and 7, and 5 over 6 and 7.
+_WALK_RATIOS = (2.07, 1.49, 1.33)
+_SMOOTH_RATIO = 2.7  # Beyond any walk's first ratio, so a smooth signal fills those degrees.
 
 
 @inlined
@@ -181,19 +182,21 @@ def _variance(sensor: Record) -> float:
 
 @inlined
 def _is_white(sensor: Record, noise: float) -> bool:
-    """Whether the powers rule out a random walk. A ripple may fill degree 3, so two sets count."""
+    """Whether the powers rule out a random walk. The signal may fill the lowest degrees."""
     windows, was_white = float(sensor["windows"]), sensor["noise_k"] > 0.0
     is_doubtful = (sensor["was_quiet"] or noise > _DOUBTFUL_NOISE_K) and not was_white
     if windows < (_SURE_WINDOWS if is_doubtful else 6.0):
         return False
-    p = sensor["powers"]
-    low, high = (
-        (p[0] + p[1]) / 2 / ((p[2] + p[3] + p[4]) / 3),
-        (p[1] + p[2]) / (p[3] + p[4] + 1e-30),
-    )
-    errors = 4.0 if is_doubtful else 2.8
-    return _is_below(low, _WALK_RATIOS[0], 5 / 3 / windows, errors, was_white) or _is_below(
-        high, _WALK_RATIOS[1], 2 / windows, errors, was_white
+    powers, errors = sensor["powers"], 4.0 if is_doubtful else 2.8
+    top = (powers[3] + powers[4]) / 2 + 1e-30
+    low = (powers[0] + powers[1]) / 2 / ((powers[2] + 2 * top) / 3)
+    middle, high = (powers[1] + powers[2]) / 2 / top, powers[2] / top
+    return (
+        _is_below(low, _WALK_RATIOS[0], 5 / 3 / windows, errors, was_white)
+        or _is_below(middle, _WALK_RATIOS[1], 2 / windows, errors, was_white)
+        or (
+            low > _SMOOTH_RATIO and _is_below(high, _WALK_RATIOS[2], 3 / windows, errors, was_white)
+        )
     )
 
 

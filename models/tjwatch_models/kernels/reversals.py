@@ -13,7 +13,7 @@ from tjwatch_models.arrays import Floats
 from tjwatch_models.compiler import inlined
 from tjwatch_models.kernels.arithmetic import larger, smaller
 from tjwatch_models.kernels.intrinsics import prefetch
-from tjwatch_models.kernels.layout import CACHE_LINE, LARGEST, Record
+from tjwatch_models.kernels.layout import LARGEST, Record
 
 UNUSABLE = -1
 
@@ -28,8 +28,6 @@ def find_reversals(tj: Floats, time: Floats, work: Record) -> int:
     extreme, lowest, last_time = float(work["extreme"]), float(work["lowest"]), work["last_time"]
     is_new = direction == 0 and extreme < lowest
     first_time = time[0] if is_new else work["first_time"]
-    for i in range(0, len(tj), CACHE_LINE // 8):
-        prefetch(tj, i)
     prefetch(time, len(time) - 1)
     if direction == 0:
         start, direction, extreme, lowest = _find_direction(tj, work, extreme, lowest)
