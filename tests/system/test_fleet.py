@@ -3,6 +3,7 @@
 import csv
 import io
 import json
+import os
 import time
 
 import pytest
@@ -102,12 +103,13 @@ def test_soonest_first_with_spares_by_module_and_quiet_gateways(fleet):
 
 
 def test_the_plan_takes_an_older_agents_reports_and_leaves_out_what_is_no_report(fleet, capsys):
-    fleet.report("a/1/x", remaining_life_b10_h=24.0)
+    fleet.report("a/1/x", 9, remaining_life_b10_h=24.0)
     fleet.write("report", {"device": "a/1/y", "agent": "n", "damage": 0.1, "last_sample_time": 1.0})
-    assert main(["plan", "--json", "--target-life", "9y", "--influx-url", fleet.keys["url"]]) == 0
+    flags = ["--json", "--target-life", "9y", "--influx-url", fleet.keys["url"]]
+    assert main(["plan", "--config", os.devnull, *flags]) == 0
     output = capsys.readouterr()
     (part,) = json.loads(output.out)["parts"]
-    assert (part["part"], part["replace_by"]) == ("a/1/x", fleet.now + DAY)
+    assert (part["part"], part["replace_by"]) == ("a/1/x", fleet.now - 9 + DAY)
     assert "too old" in part["target"]["advice"]
     assert "no forecast for them: 1" in output.err
 

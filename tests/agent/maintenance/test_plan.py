@@ -2,7 +2,10 @@
 
 import csv
 import io
+import json
+import shutil
 import time
+from pathlib import Path
 
 import pytest
 
@@ -79,3 +82,17 @@ def test_mistakes_are_named(gateway, tmp_path, capsys):
         assert f"{flag}: '{value}' is not" in capsys.readouterr().err
     plant.state_dir = tmp_path / "nowhere"
     assert "there is no state in" in plant.run("plan", expect=2)
+
+
+def test_a_state_of_the_first_release_is_planned_and_learned_from(gateway, tmp_path):
+    plant = gateway()
+    plant.state_dir = shutil.copytree(
+        Path(__file__).parents[1] / "store/format-1", tmp_path / "old"
+    )
+    stored = json.loads((plant.state_dir / "contents.json").read_text())["reports"]
+    parts = plant.json("plan", "--target-life", "20y")["parts"]
+    lives = {each["part"]: each["remaining_life_low_h"] for each in parts}
+    assert lives == {each["device"]: each["remaining_life_b10_h"] for each in stored}
+    assert "too narrow a range" in plant.run("plan")
+    fits = [each for each in plant.json("fleet", "learn")["modules"] if each["section"]]
+    assert fits and not any(each["failures"] for each in fits)
