@@ -8,7 +8,7 @@ from typing import Any
 import orjson
 from rich.cells import cell_len
 
-from tjwatch.common.formatting import printable, utc
+from tjwatch.common.formatting import printable
 
 
 def print_json(document: Any) -> None:
@@ -34,6 +34,3 @@ def print_table(left: Sequence[str], right: Sequence[str], rows: Iterable[Sequen
     rule = "─" if "utf" in (sys.stdout.encoding or "utf").lower() else "-"
     heading, *body = map(laid_out, lines)
     print(heading, rule * (sum(widths) + 2 * len(widths) - 2), *body, sep="\n")
-
-
-date = utc

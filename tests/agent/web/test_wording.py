@@ -11,15 +11,21 @@ from tjwatch.common.life import range_text
 YEAR_H = 365.25 * 24
 AGENT = {
     "health": {"time": 1000},
-    "settings": {"max_life_h": 100 * YEAR_H, "report_interval_s": 10},
+    "settings": {"max_life_h": 100 * YEAR_H, "learning_h": 24, "report_interval_s": 10},
 }
+
+# Elements come back as their text.
+CALL = """
+const [path, name, values] = arguments;
+const plain = (x) => (x instanceof Node ? x.textContent : Array.isArray(x) ? x.map(plain) : x);
+return import(path).then((module) => plain(module[name](...values)));
+"""
 
 
 @pytest.fixture(scope="module")
 def call(tmp_path_factory):
     def call(module, function, *arguments):
-        script = "const [m, f, a] = arguments; return import(m).then((each) => each[f](...a))"
-        result = browser.execute_script(script, f"/page/{module}.js", function, arguments)
+        result = browser.execute_script(CALL, f"/page/{module}.js", function, arguments)
         return result.replace("\u00a0", " ") if isinstance(result, str) else result
 
     with running() as site, chromium(tmp_path_factory.mktemp("chromium")) as browser:
@@ -75,6 +81,20 @@ def test_a_name_in_a_command_stays_one_word(call, name):
     word = call("format", "shellWord", name)
     assert word == name or word.startswith("'")
     assert shlex.split(word) == [name]
+
+
+def test_an_estimate_shows_only_the_figures_that_it_has(call):
+    report = {"sensor": "t_sink", "ripple_k": 4.26, "cooling_k_per_w": 0.04, "cooling_drift": 0.25}
+    shown = call("facts", "estimateFacts", report)
+    assert all(text in shown for text in ("The heat sink", "4.26 K", "0.04 K/W", "+25.0 %"))
+    assert "Loss" not in shown
+
+
+def test_recovered_wear_and_drift_are_explained(call):
+    report = {"damage_recovered": 0.4, "limited_by": "rth_drift", "rth_drift": 0.3, "warnings": []}
+    notes = dict(call("facts", "doubts", {"report": report}, AGENT))
+    assert list(notes) == ["Drift has ended its life.", "Recovered wear."]
+    assert "40.0\u00a0%" in notes["Recovered wear."]
 
 
 def test_life_used_is_that_of_the_mechanism_that_ends_first(call):

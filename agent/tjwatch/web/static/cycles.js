@@ -35,6 +35,10 @@ export function cycleList({ report, worst_cycles: cycles }) {
       html("code", {}, "--undo"),
       " puts it back. An open swing counts as half a cycle.",
     ),
-    html("code", { class: "command" }, `tjwatch device strike ${shellWord(report.device)} --at TIME`),
+    html(
+      "code",
+      { class: "command" },
+      `tjwatch device strike ${shellWord(report.device)} --at TIME`,
+    ),
   ];
 }

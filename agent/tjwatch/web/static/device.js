@@ -52,7 +52,7 @@ export const unknownDevice = (device) => [
   html("p", { class: "empty card" }, "The agent has counted no samples under this name."),
 ];
 
-function identity({ device, part, serial, module, stands_for: copies }) {
+function identity({ device, part, serial, module }) {
   const named = (label, name) => html("span", {}, `${label} `, html("bdi", {}, name));
   return html(
     "p",
@@ -60,7 +60,6 @@ function identity({ device, part, serial, module, stands_for: copies }) {
     part && part !== device && named("Part", part),
     serial ? named("Serial", serial) : html("span", {}, "No serial entered"),
     named("Module", module),
-    copies > 1 && html("span", {}, `Stands for all ${copies} of its kind in the bridge`),
   );
 }
 

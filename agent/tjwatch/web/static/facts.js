@@ -61,6 +61,11 @@ export function doubts({ report }, agent) {
       `Slow swings of the case temperature have used ${percent(report.damage_case)} of its life; ` +
         `power cycling has used ${percent(report.damage)} of the chip’s.`,
     ],
+    report.stands_for > 1 && [
+      `One of ${report.stands_for}.`,
+      "The range is for one such chip of the bridge. The converter and the plan give the time " +
+        "until the first of them fails, which is shorter.",
+    ],
     report.generic_module && [
       "Generic module.",
       "No module is configured for this switch. Its figures compare switches, but do not date a failure.",
@@ -105,7 +110,9 @@ export function wearFacts(report) {
     ["A new switch fails at", shareRange(report, "failure_damage")],
     hasRate && ["Recent rate against the season’s", `${significant(report.seasonal_rate_ratio)} ×`],
     row("Base-plate solder life used", "damage_case", percent),
-    ...Object.entries(DRIFTS).map(([field, name]) => row(`${name} against baseline`, field, change)),
+    ...Object.entries(DRIFTS).map(([field, name]) =>
+      row(`${name} against baseline`, field, change),
+    ),
   );
 }
 
@@ -114,8 +121,8 @@ export function estimateFacts(report) {
   const facts = [
     list(
       ["Starts from the temperature of", SENSORS[report.sensor] ?? report.sensor],
-      row("Ripple, peak to peak", "ripple_k", inUnit("K")),
-      row("Loss of one device", "loss_w", inUnit("W")),
+      row("Ripple now, peak to peak", "ripple_k", inUnit("K")),
+      row("Loss of one device now", "loss_w", inUnit("W")),
     ),
     list(
       row("Current that does the damage", "typical_current_a", inUnit("A")),

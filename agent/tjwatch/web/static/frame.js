@@ -50,7 +50,8 @@ export function banners({ agent, failure, answeredAt }) {
       : banner("warning", TROUBLE.get(name) ?? `Trouble with ${name}.`, message);
   return [
     problems.slice(0, MOST_BANNERS).map(describe),
-    hidden > 0 && banner("warning", `${count(hidden, "more problem")}.`, "tjwatch status lists all."),
+    hidden > 0 &&
+      banner("warning", `${count(hidden, "more problem")}.`, "tjwatch status lists all."),
   ];
 }
 

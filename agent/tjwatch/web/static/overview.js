@@ -158,7 +158,8 @@ function warningsCard({ warnings, agent }) {
 /** Pairs of a converter and those of its switches that pass the filter. */
 function matching(converters) {
   const matches = matcher(view.filter);
-  const passes = (each) => matches(each.searchText) && (!view.onlyAttention || needsAttention(each));
+  const passes = (each) =>
+    matches(each.searchText) && (!view.onlyAttention || needsAttention(each));
   return converters
     .map((converter) => [converter, converter.switches.filter(passes)])
     .filter(([, switches]) => switches.length > 0);

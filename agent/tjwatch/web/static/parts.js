@@ -87,7 +87,8 @@ export function explanation(name, agent) {
 }
 
 export const tag = (text, title) => html("span", { class: "tag", title }, text);
-export const learningTag = () => tag("learning", "Too little has been seen to rely on the forecast");
+export const learningTag = () =>
+  tag("learning", "Too little has been seen to rely on the forecast");
 
 /** Its text goes to `action`. */
 export const filterField = (action, value, what) =>

@@ -14,6 +14,8 @@ const SCALES = new Map([
   [30, 60],
 ]);
 
+const FIRST_OF_BRIDGE = "The date is for the first such chip in the bridge.";
+
 const view = { filter: "", limit: PAGE, years: null };
 
 /** By `data-action`, as in overview.js. */
@@ -68,6 +70,7 @@ function partRow(part, scale, agent) {
   const hasDate = part.replace_by !== null;
   const isDue = hasDate && part.replace_by <= scale.now;
   const learning = isProvisional(part);
+  const isBridge = hasDate && part.warnings.includes("estimated_tj");
   const names = [part.serial ? `serial ${part.serial}` : "no serial", `module ${part.module}`];
   return html(
     "tr",
@@ -88,7 +91,7 @@ function partRow(part, scale, agent) {
     html(
       "td",
       { class: "reason" },
-      [part.reason, part.target?.advice].filter(Boolean).join(" "),
+      [part.reason, isBridge && FIRST_OF_BRIDGE, part.target?.advice].filter(Boolean).join(" "),
       learning && [" ", learningTag()],
     ),
   );
@@ -187,5 +190,9 @@ export const planView = (plan, agent) => [
   html("h1", { class: "unseen" }, "Maintenance plan"),
   plan.parts.length
     ? [sparesCard(plan.spares), timelineCard(plan, agent)]
-    : html("p", { class: "empty card" }, "There is nothing to plan until a switch has sent samples."),
+    : html(
+        "p",
+        { class: "empty card" },
+        "There is nothing to plan until a switch has sent samples.",
+      ),
 ];
