@@ -131,6 +131,8 @@ def test_the_overview_puts_the_shortest_life_first_and_folds_the_rest(page, flee
     assert len(page.texts(".converter")) == 100
     page.click("[data-action=attention]")
     assert page.texts(".switch .name") == ["u_hi", "u_lo"]
+    page.click("[data-action=findWarning][data-subject=extrapolated]")
+    assert page.texts(".converter bdi")[0] == "farm/inverter-0"
 
 
 def test_any_of_a_thousand_switches_is_reached_by_keyboard(page, fleet_url):
@@ -165,6 +167,9 @@ def test_a_device_named_in_markup_is_shown_in_full_and_as_text(page, fleet_url):
     assert page.texts(".tile .value")[0] == range_text(detail["report"])
     assert detail["report"]["range_advice"] in text and WARNINGS["under_a_year"].remedy in text
     assert "B10" not in text
+    page.click(".exact summary")
+    page.value("dispatchEvent(new Event('resize'))")  # which draws the view again
+    assert "Time to B10" in page.texts(".exact")[0]
     peak = datetime.fromisoformat(page.texts(".worst .peak time")[0])
     assert peak.timestamp() == pytest.approx(detail["worst_cycles"][0]["peak_time"], abs=1e-3)
     assert page.texts(".command") == [f"tjwatch device strike '{MARKUP}' --at TIME"]
