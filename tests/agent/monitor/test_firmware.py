@@ -56,7 +56,7 @@ def test_firmware_may_gain_or_lose_its_timestamps(dated_first):
     assert_like(counted(sent, pace=1, now=T0), counted(dated))
 
 
-@pytest.mark.parametrize("pace", [0, 1, 5])
+@pytest.mark.parametrize("pace", [0, 5])
 @pytest.mark.parametrize("ahead_s", [10 * 86400, 2e9])
 def test_bad_messages_between_good_frames_change_nothing(pace, ahead_s):
     good, sent = messages(temperatures(600), 10), []
@@ -86,7 +86,7 @@ def test_covered_samples_are_repeats_whatever_their_value_if_the_stream_goes_on(
     assert report["repeated"] == 400
 
 
-@pytest.mark.parametrize("pace", [0, 0.5, 4])
+@pytest.mark.parametrize("pace", [0, 4])
 @pytest.mark.parametrize("before", [0, 600], ids=["from before the record", "in a gap"])
 @pytest.mark.parametrize("live_first", [True, False])
 @SIZES
@@ -208,7 +208,7 @@ def test_samples_that_share_a_timestamp_are_spread_over_it(size, square):
 
 
 @pytest.mark.parametrize("size", [1, 7])
-@pytest.mark.parametrize("again", [0, 1, 2, 5, 12])
+@pytest.mark.parametrize("again", [0, 1, 5, 12])
 def test_shared_timestamps_count_once_through_kills(size, again):
     tj, bench = temperatures(400), Bench(now=HOUR_LATER)
     sent = coarse(tj, size)

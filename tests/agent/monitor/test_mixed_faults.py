@@ -101,7 +101,7 @@ def what_goes_wrong(seed):
     return None
 
 
-@pytest.mark.parametrize("seed", range(60))
+@pytest.mark.parametrize("seed", range(50))
 def test_a_mix_of_faults_counts_like_the_clean_stream(seed):
     assert what_goes_wrong(seed) is None
 

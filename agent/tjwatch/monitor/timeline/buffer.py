@@ -101,7 +101,8 @@ class Buffer:
         first, last, longest = frame.time.item(0), frame.time.item(-1), self._longest_step(frame)
         runs = [run for run in reversed(self.runs) if run.frame.is_like(frame)]
         for run in runs:
-            if longest / 8 < run.first - last <= longest or run.has_room_for(frame, longest):
+            leads_up = longest / 8 < run.first - last <= longest and self._is_uncovered(run)
+            if leads_up or run.has_room_for(frame, longest):
                 return run
         situation = self._situation(self.record.arrival)
         end = self.record.clocks[0].end if self.record.clocks else float("-inf")
@@ -118,11 +119,16 @@ class Buffer:
         longest = self._longest_step(run.frame)
         for other in self.runs:
             pause = max(other.first - run.last, run.first - other.last)
-            if longest / 8 < pause <= longest and other.frame.is_like(run.frame):
+            is_next = longest / 8 < pause <= longest and other.frame.is_like(run.frame)
+            if is_next and self._is_uncovered(other):
                 run.add(other.frame, other.messages, other.last_arrival)
                 results.append(Dropped(other.written_off_as, -other.written_off))
                 self.runs.remove(other)
                 return
+
+    def _is_uncovered(self, run: HeldRun) -> bool:
+        """A run in covered time may be of another clock than its neighbour, so it stays apart."""
+        return not any(clock.meets(run.frame.time) for clock in self.record.clocks)
 
     def _close_repeats(self, now: float | None, results: Results) -> None:
         for run in self.runs[-1:]:

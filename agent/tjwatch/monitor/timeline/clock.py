@@ -117,9 +117,19 @@ class Clock:
 
     def retire(self) -> None:
         """The clock has stepped. Its latest samples are the likeliest to come again."""
-        pairs = self.references + self.recent
+        self._merge_references(self.recent)
+        self.recent = self.recent[-4:]
+
+    def fill(self, frame: Frame) -> None:
+        """Note samples that lie in a hole, before the start or after the end."""
+        self.cover(frame.time, self.longest_step)
+        if not self.tick:
+            chosen = (frame.tj.argmax(), -1)
+            self._merge_references(_pairs(x[at] for at in chosen for x in (frame.time, frame.tj)))
+
+    def _merge_references(self, others: "array[float]") -> None:
+        pairs, self.references = self.references + others, _pairs()
         samples = sorted(set(zip(pairs[::2], pairs[1::2], strict=True)))
-        self.references, self.recent = _pairs(), self.recent[-4:]
         self._add_references(tuple(number for sample in samples for number in sample))
 
     def _add_references(self, pairs: tuple[float, ...]) -> None:

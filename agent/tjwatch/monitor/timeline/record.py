@@ -65,7 +65,7 @@ class Record:
     def fill(self, clock: Clock, frame: Frame) -> Run:
         """Note a backfill, which lies in one place that `clock` does not cover."""
         after = clock.counted_before(frame.time.item(0)) + clock.offset
-        clock.cover(frame.time, clock.longest_step)
+        clock.fill(frame)
         return Run(frame, clock.offset, None, after)
 
     def _begin(self, frame: Frame, arrival: float | None, offset: float) -> None:
