@@ -4,7 +4,7 @@ import subprocess
 import sys
 
 USUAL = ("kernel", "analyze", "throughput", "latency", "scaling", "footprint")
-ON_REQUEST = ("soak", "influxdb", "accuracy", "forecast", "estimate", "sensor")
+ON_REQUEST = ("soak", "influxdb", "accuracy", "forecast", "estimate", "sensor", "page")
 
 names = sys.argv[1:] or USUAL
 if unknown := [name for name in names if name not in USUAL + ON_REQUEST]:

@@ -21,3 +21,13 @@ def field_data():
     if not folder:
         pytest.skip("set TJWATCH_FIELD_DATA to a folder with the public data files")
     return Path(folder)
+
+
+@pytest.fixture(autouse=True)
+def _kernel_choice_stays():
+    """A command that runs in this process may set it, and later agents would inherit that."""
+    before = os.environ.get("TJWATCH_KERNEL")
+    yield
+    os.environ.pop("TJWATCH_KERNEL", None)
+    if before is not None:
+        os.environ["TJWATCH_KERNEL"] = before
