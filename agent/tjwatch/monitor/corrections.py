@@ -6,6 +6,7 @@ Dates are Unix seconds by the sender's clock. After a correction, store the hist
 import math
 from copy import deepcopy
 from dataclasses import replace
+from itertools import compress
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -24,6 +25,7 @@ from tjwatch.monitor.chronicle import (
 from tjwatch.monitor.mechanism import Mechanism
 from tjwatch_models.arrays import Floats
 from tjwatch_models.counting import editing, striking
+from tjwatch_models.counting.sensor import Spike
 
 if TYPE_CHECKING:
     from tjwatch.monitor.wear import Wear
@@ -56,20 +58,12 @@ def strike(wear: "Wear", date: float) -> dict[str, Any]:
     The record is fit for JSON. It has the sample's `time` and `tj`, and the `damage` and
     `damage_case` that were taken out. Raises ValueError if no kept cycle ends near that date.
     """
-    ends = {
-        name: end
-        for name, mechanism in wear.mechanisms.items()
-        if (end := _nearest_end(wear, mechanism, date))
-    }
+    ends = {name: end for name in wear.mechanisms if (end := _false_end(wear, name, date))}
     if not ends:
         raise ValueError(
             f"none of its most damaging cycles has a peak or valley within {_NEAR_S:g} s of then"
         )
-    spikes = {
-        name: spike
-        for name, end in ends.items()
-        if name in wear.signals and (spike := wear.signals[name].sensor.spike_at(end.time))
-    }
+    spikes = {name: spike for name, end in ends.items() if (spike := _spike(wear, name, end))}
     record: dict[str, Any] = {"damage": 0.0, "damage_case": 0.0, "undo": {}}
     # Junction and case are both struck only if both show a spike.
     for name in spikes or list(ends)[:1]:
@@ -96,15 +90,23 @@ def unstrike(wear: "Wear", record: dict[str, Any]) -> None:
         _amend(wear, name, before, undo["time"])
 
 
-def _nearest_end(wear: "Wear", mechanism: Mechanism, date: float) -> striking.Point | None:
-    for cycle in mechanism.tracker.worst_cycles():
-        times = np.array([cycle["time"], cycle["valley_time"]])
-        distances = np.abs(wear.dates.of(times) - date)
-        if distances.min() <= _NEAR_S:
-            end = int(distances.argmin())
-            tj = cycle["tj_min"] + (0.0 if end else cycle["swing"])
-            return striking.Point(float(tj), times.item(end))
-    return None
+def _false_end(wear: "Wear", name: str, date: float) -> striking.Point | None:
+    """An end near `date`, of the most damaging cycle that has one."""
+    cycles = wear.mechanisms[name].tracker.worst_cycles()
+    tjs = np.column_stack([cycles["tj_min"] + cycles["swing"], cycles["tj_min"]])
+    times = np.column_stack([cycles["time"], cycles["valley_time"]])
+    is_near = np.abs(wear.dates.of(times) - date) <= _NEAR_S
+    if not is_near.any():
+        return None
+    row, usual = is_near.any(axis=1).argmax(), np.median(tjs)
+    ends = [striking.Point(*end) for end in np.column_stack([tjs[row], times[row]]).tolist()]
+    ends = list(compress(ends, is_near[row]))
+    # If both are near, it is the one that was seen as a spike, or else the less usual one.
+    return max(ends, key=lambda end: (bool(_spike(wear, name, end)), abs(end.tj - usual)))
+
+
+def _spike(wear: "Wear", name: str, end: striking.Point) -> Spike | None:
+    return wear.signals[name].sensor.spike_at(end.time) if name in wear.signals else None
 
 
 def _amend(wear: "Wear", name: str, damage_before: float, time: float) -> float:

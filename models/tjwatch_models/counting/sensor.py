@@ -14,6 +14,8 @@ from tjwatch_models.kernels.sensor import FINDINGS_SIZE, LONE_PEAKS_K, SENSOR, w
 from tjwatch_models.lifetime.model import LifetimeModel
 from tjwatch_models.units import HOUR
 
+Spike = tuple[Point, Point, Point]
+
 _OFFSETS = {name: field[1] for name, field in (SENSOR.fields or {}).items()}
 _PLACES = {name: offset // 8 for name, offset in _OFFSETS.items()}
 _NOISE = _PLACES["noise_k"]
@@ -81,7 +83,7 @@ class Sensor:
             found.add("noisy")
         return found
 
-    def spike_at(self, time: float) -> tuple[Point, Point, Point] | None:
+    def spike_at(self, time: float) -> Spike | None:
         """One of the largest lone spikes, between its neighbours, if `time` is between those."""
         for before, spike, after in self._array["spikes"][0].tolist():
             if before[1] < time < after[1]:

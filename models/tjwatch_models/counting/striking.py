@@ -196,6 +196,8 @@ def _recount(
     head = np.array(old, HEAD)
     if len(residue) > 1:
         head["extreme"] = residue[-1].tj
+        if not outline.points:  # A strike had left nothing.
+            head["lowest"], head["last_time"] = min(residue).tj, residue[-1].time
         head["direction"] = 1 if residue[-1].tj > residue[-2].tj else -1
         if residue[-2:-1] != outline.points[-2:-1]:
             head["feet"] = 0.0

@@ -7,7 +7,9 @@ import pytest
 
 from tests.agent.bench import Bench
 from tests.pulses import DEVICE, LIFE, PERIOD_S, T0, pulses
+from tjwatch.monitor import saving
 from tjwatch.monitor.chronicle import CASE, MAX_MARKS, POWER, Dates
+from tjwatch_models import lifetime_model
 from tjwatch_models.units import DAY, HOUR
 
 
@@ -103,3 +105,52 @@ def test_marks_stay_few_and_still_place_a_stop_of_a_week_ago():
     _, observed_s = wear.split_at(T0 + (23 * 24 + 1) * HOUR, device(bench).observed_s)
     assert observed_s == pytest.approx(7 * DAY - 2 * HOUR, abs=60)
     assert pulses_worn(wear) == pytest.approx(23 * 12 * 30 * 7.5**0.463, rel=0.002)
+
+
+@pytest.mark.parametrize("extra", [{}, {"ripple_k": 8.0, "frequency_hz": 50.0}])
+@pytest.mark.parametrize("noise_k", [0.0, 0.5])
+@pytest.mark.parametrize("index", [3005, 3020, 3047])
+def test_a_strike_among_noise_or_ripple(extra, noise_k, index):
+    tj = 70 - 30 * np.cos(np.arange(6000) * np.pi / 30)
+    tj += np.random.default_rng(0).normal(0, noise_k, len(tj))
+    clean = Bench().send({"t0": T0, "dt": 0.1, "tj": tj.tolist()} | extra, after=600)
+    tj[index] = 245.0
+    bench = Bench().send({"t0": T0, "dt": 0.1, "tj": tj.tolist()} | extra, after=600)
+    assert device(bench).wear.strike(T0 + index // 10)["tj"] == 245
+    assert bench.report()["damage"] == pytest.approx(clean.report()["damage"], rel=0.03)
+
+
+def random_record(random, t0):
+    size = random.choice([1, 2, 5, 300, 1500])
+    tj = 70 + 25 * np.sin(np.cumsum(random.normal(0.1, 0.2 * random.integers(2), size)))
+    tj += random.normal(0, 0.5 * random.integers(2), size)
+    tj[random.integers(0, size, 2)] = random.choice([245, -50], 2)
+    frame = {"t0": t0, "dt": random.choice([0.1, 5]).item(), "tj": tj.tolist()}
+    bench = Bench(now=t0 + DAY).send(frame | ({"tc": (tj / 2).tolist()} if size > 2 else {}))
+    bench.monitor.finish()
+    return bench
+
+
+def test_any_series_of_corrections_keeps_the_sums_and_leaves_a_record_that_opens():
+    random = np.random.default_rng(0)
+    for _ in range(60):
+        bench, strikes = random_record(random, T0), []
+        switch = device(bench)
+        for step in random.choice(["strike", "undo", "merge", "split"], 6):
+            wear, before = switch.wear, sum(switch.wear.damages())
+            if step == "strike" and (cycles := wear.worst_cycles()):
+                end = random.choice(["peak_time", "valley_time"])
+                strikes.append(json.loads(json.dumps(wear.strike(random.choice(cycles)[end]))))
+            elif step == "undo" and strikes:
+                wear.unstrike(strikes.pop())
+            elif step == "merge":
+                other = device(random_record(random, T0 + random.uniform(-1e4, 1e4)))
+                wear.absorb(other.wear, switch.observed_s, other.observed_s)
+                assert sum(wear.damages()) == pytest.approx(before + sum(other.wear.damages()))
+            elif step == "split":
+                switch.wear, _ = wear.split_at(T0 + random.uniform(-10, 400), switch.observed_s)
+                assert sum(wear.damages() + switch.wear.damages()) == pytest.approx(before)
+                strikes.clear()
+            revived = bench.monitor.revive(DEVICE, saving.whole_parts(switch)).wear
+            assert revived.damages() == switch.wear.damages()
+            revived.recompute(POWER, lifetime_model("lesit"))

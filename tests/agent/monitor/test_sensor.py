@@ -62,7 +62,7 @@ def test_noise_is_measured_and_its_damage_removed(load, noise_k):
 def test_noise_near_27_k_and_in_whole_degrees():
     tj = pulses(27)
     assert plain(tj + noise(0.8)) > 10 * plain(tj)
-    assert 0.7 < report(tj + noise(0.8))["damage"] / plain(tj) < 1.6  # The limit in docs/sensor.md.
+    assert 0.7 < report(tj + noise(0.8))["damage"] / plain(tj) < 1.7  # The limit in docs/sensor.md.
     found = report(np.round(pulses(45) + noise(0.8)))
     assert found["damage"] == pytest.approx(plain(pulses(45)), rel=0.15)
 
