@@ -36,7 +36,7 @@ class Timeline:
     on_change: bool = False
     """Whether pauses are part of the stream, and so no sign of a missing message."""
     expects_repeats: bool = False
-    """True from a reconnection until the next sample: the broker may deliver some again."""
+    """True from a reconnection until a sample counts: the broker may deliver some again."""
     last_arrival: float = 0.0
     """Of any sample, counted or not."""
 
@@ -90,9 +90,10 @@ class Timeline:
             for piece in pieces(frame, now is not None, results):
                 for spread in self._spread(piece, now, results):
                     self._place(spread, now, results)
-                self.expects_repeats = False
         if now is not None and self.buffer.runs:
             self.buffer.review(now, now, results)
+        if self.expects_repeats:
+            self.expects_repeats = not any(isinstance(each, Run) for each in results)
         return results
 
     def note_rejected(self, frame: Frame) -> None:
@@ -157,7 +158,6 @@ class Timeline:
                 time += behind
         frame = replace(frame, time=time)
         if has_own_clock:
-            self.expects_repeats = False
             self._count(frame, now, results)
         else:
             buffer.hold(frame, now, results)
@@ -173,7 +173,7 @@ class Timeline:
             tick = Tick(present.end, present.recent[-1:].tolist()) if present else Tick(-1e300, [])
             self.spreader = Spreader(tick, present is None or present.end - present.start <= 2)
         spreader = self.spreader
-        if self.expects_repeats:
+        if self.expects_repeats and not (spreader.may_repeat or self.buffer.runs):
             self._close_tick(now, results)
             spreader.may_repeat = True
         spread = spreader.push(piece, results)

@@ -74,7 +74,8 @@ def judge(run: HeldRun, situation: Situation) -> Verdict:
         # Between the live frames of a new clock, its backlog may come: that goes on growing.
         has_stopped = run.overtaken >= STRAY_AFTER + 2 * run.messages
         is_left_behind = clock is present or (agrees is None and has_stopped)
-        if agrees or (run.is_outlived and not is_next and is_left_behind):
+        may_be_next = is_next and not run.written_off
+        if agrees or (run.is_outlived and is_left_behind and not may_be_next):
             return _repeat(run, clock, is_certain=run.is_outlived or not covered.all())
         if agrees is False:
             contradicted.append(clock)
