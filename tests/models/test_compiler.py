@@ -149,10 +149,10 @@ def test_a_level_needs_all_of_its_features(monkeypatch, features, best):
 @needs_build
 @pytest.mark.parametrize("source", ["kernels/arithmetic.py", "limits.py", "lifetime/law.py"])
 def test_a_build_is_not_used_after_its_source_changes(models, source):
-    assert python(WITHOUT_NUMBA + IN_USE, models)[0].startswith("ahead-of-time")
+    assert python(IN_USE, models, TJWATCH_KERNEL="no-jit")[0].startswith("ahead-of-time")
     with (models / source).open("a") as file:
         file.write("# changed\n")
-    assert python(WITHOUT_NUMBA + IN_USE, models) == ["interpreted"]
+    assert python(IN_USE, models, TJWATCH_KERNEL="no-jit") == ["interpreted"]
 
 
 @pytest.mark.parametrize(

@@ -5,7 +5,7 @@
 3. Interpreted, as plain Python.
 
 `TJWATCH_KERNEL` is `auto` for the first of these that works, `compiled` to make it an error if
-neither of the first two does, `jit` or `interpreted`.
+neither of the first two does, `no-jit` to skip the second, `jit` or `interpreted`.
 """
 
 import importlib
@@ -17,7 +17,7 @@ from typing import Any, NamedTuple, TypeVar, cast
 from tjwatch_models.compiler import prebuilt
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
-_CHOICES = ("auto", "compiled", "jit", "interpreted")
+_CHOICES = ("auto", "compiled", "no-jit", "jit", "interpreted")
 _KERNELS = "tjwatch_models.kernels"
 
 
@@ -42,6 +42,8 @@ def _choose() -> Backend:
             f"ahead-of-time ({level})",
             lambda function, _: getattr(module, prebuilt.symbol(function)),
         )
+    if choice == "no-jit":
+        return _INTERPRETED
     try:
         from tjwatch_models.compiler import jit
     except ImportError:
