@@ -55,10 +55,12 @@ def test_an_old_record_is_made_up_to_the_last_published_damage(agent, broker, mq
 
 
 def test_a_report_alone_is_enough_and_its_prior_is_not_added_twice(agent, broker, mqtt):
-    mqtt.publish(RECORD_TOPIC, {"time": 1, "export": "not one"}, retain=True)
+    mqtt.publish(RECORD_TOPIC, {"changed_at": 1, "export": "not one"}, retain=True)
     mqtt.publish(LIFE_TOPIC, {"damage": 2.02, "damage_prior": 0.5}, retain=True)
     mqtt.subscribe(ALERT_TOPIC)
-    report = wear(agent.start(broker, devices=[{"prior_damage": 0.5}]), mqtt, 10)
+    report = wear(
+        agent.start(broker, devices=[{"prior_damage": 0.5, "prior_hours": 9e3}]), mqtt, 10
+    )
     assert report["damage"] - 2.02 == pytest.approx(10 / LIFE, rel=1e-3)
     assert "record cannot be used" in mqtt.wait_for(ALERT_TOPIC)["message"]
 
@@ -71,7 +73,7 @@ def test_a_switch_that_was_replaced_or_removed_stays_so(
     wear(agent.start(broker, influxdb=settings(influxdb)), mqtt, 100)
     mqtt.wait_for(RECORD_TOPIC)
     agent.cli("device", operation, DEVICE, "--failed")
-    new_disk(agent)
+    new_disk(agent, "kill")
     report = wear(agent.start(), mqtt, 10, first=200, samples=41)
     assert (report["cycles"], report["replacements"]) == (10, replacements)
     assert [each["failed"] for each in agent.stored("closed_records")] == [True]
@@ -95,12 +97,29 @@ def test_influxdb_serves_when_the_broker_is_new_too(agent, only_in_influxdb):
 def test_influxdb_is_asked_when_it_is_back_even_after_a_restart(agent, influxdb, only_in_influxdb):
     influxdb.stop()
     wear(agent.start(), only_in_influxdb, 50, first=200, samples=201)
+    agent.cli("device", "serial", DEVICE, "A-1")
+    assert "may still hold" in agent.cli("device", "rename", DEVICE, "a/b/c", expect=2).stderr
     agent.stop()
     agent.start()
     influxdb.start()
     assert agent.report(DEVICE, samples=602)["damage"] == pytest.approx(150 / LIFE, rel=1e-3)
     wait_until(lambda: agent.health()["outbox_waiting"] == 0)
     assert min(row["cycles"] for row in influxdb.query("SELECT cycles FROM tjwatch_life")) >= 100
+
+
+def test_a_converter_is_not_reported_lower_while_its_worn_switch_is_silent(agent, broker, mqtt):
+    mqtt.subscribe(topic := "tjwatch/plant-1/inv-1/life")
+    agent.start(broker)
+    mqtt.send(other := "plant-1/inv-1/u-lo", pulses(2))
+    wear(agent, mqtt, 100)
+    mqtt.wait_for(topic, switches=2)
+    new_disk(agent)
+    before = len(mqtt.on(topic))
+    mqtt.send(other, pulses(2, T0 + 8))
+    agent.start().report(other, cycles=4)
+    wear(agent, mqtt, 1, first=100)
+    wait_until(lambda: mqtt.on(topic)[-1]["damage"] > 100.5 / LIFE)
+    assert min(each["damage"] for each in mqtt.on(topic)[before:]) > 99 / LIFE
 
 
 def test_recovery_can_be_switched_off(agent, broker, mqtt):

@@ -36,7 +36,7 @@ def _login() -> str:
 
 def avoid_compiling() -> None:
     """For a command that counts nothing, a compiler is not worth waiting for."""
-    os.environ.setdefault("TJWATCH_KERNEL", "interpreted")
+    os.environ.setdefault("TJWATCH_KERNEL", "no-jit")
 
 
 def _perform_here(config: Config, request: dict[str, Any]) -> dict[str, Any]:

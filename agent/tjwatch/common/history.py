@@ -28,7 +28,9 @@ def thinned(points: list[HistoryPoint]) -> list[HistoryPoint]:
     return list({point.observed_h // slot: point for point in reversed(points)}.values())[::-1]
 
 
-def summed(first: list[HistoryPoint], second: list[HistoryPoint], shared: float) -> list[HistoryPoint]:
+def summed(
+    first: list[HistoryPoint], second: list[HistoryPoint], shared: float
+) -> list[HistoryPoint]:
     """One history from two of the same switch: at each date, what both had counted by then.
 
     `shared` is the prior damage that both include.
@@ -48,3 +50,16 @@ def summed(first: list[HistoryPoint], second: list[HistoryPoint], shared: float)
             )
         )
     return thinned(points)
+
+
+def shifted(points: list[HistoryPoint], by: float, since: float = -math.inf) -> list[HistoryPoint]:
+    """With `by` added to the damage, from the date `since` on."""
+    return [
+        point._replace(
+            damage=max(point.damage + by, 0.0),
+            damage_conservative=max(point.damage_conservative + by, 0.0),
+        )
+        if point.time >= since
+        else point
+        for point in points
+    ]

@@ -54,6 +54,8 @@ class Device:
     """Whether the protocol sends only changes."""
     replacements: int = 0
     serial: str | None = None
+    has_recovered_prior: bool = False
+    """Whether recovered damage includes the share of `prior_hours`, which then add no more."""
     fitted_at: float | None = None
     """When a replacement was fitted, on the timeline. A backfill from before is not its wear."""
     history_h: float | None = None

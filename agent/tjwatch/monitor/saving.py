@@ -19,6 +19,7 @@ from tjwatch.monitor.wear import Wear
 _PLAIN = (
     "replacements",
     "serial",
+    "has_recovered_prior",
     "history_h",
     "fitted_at",
     "chip",

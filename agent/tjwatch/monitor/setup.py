@@ -71,7 +71,7 @@ class Setup:
         if not device.replacements:
             if settings.prior_damage is not None:
                 wear.prior_damage = settings.prior_damage
-            if settings.prior_hours is not None:
+            if settings.prior_hours is not None and not device.has_recovered_prior:
                 wear.prior_hours = settings.prior_hours
         for name, model in ((POWER, module.model), (CASE, module.case_model)):
             mechanism = wear.mechanisms.get(name)

@@ -180,7 +180,7 @@ class Agent:
             self._connections = connections
             self._claims.hurry()
             if (connection := self._session.connection) and not connection.session_present:
-                self._keeper.start_round()  # This broker has lost its retained records too.
+                self._keeper.send_all_again()  # This broker has lost its retained records too.
 
     async def _reload(self) -> None:
         old = self._config

@@ -42,6 +42,7 @@ class ChangeCollector:
         """By converter and device, the same reports with what the converter's is made from."""
         self._unreported: set[str] = set()
         self._unreported_converters: set[str] = set()
+        self._awaited: dict[str, tuple[Report, float]] = {}
         self._holding: set[str] = set()
         self._second_half: set[str] = set()
         self.journal = Journal()
@@ -60,6 +61,11 @@ class ChangeCollector:
         self.reports.pop(name, None)
         self.journal.start_over(name)
         self._unreported_converters.add(_converter_of(name))
+        self._awaited.pop(_converter_of(name), None)
+
+    def await_switches(self, device: str, published: Report, until: float) -> None:
+        """Keep back a report of its converter that is lower only for want of a switch."""
+        self._awaited[_converter_of(device)] = published, until
 
     def remove(self, name: str, batch: Batch) -> None:
         converter = _converter_of(name)
@@ -68,8 +74,9 @@ class ChangeCollector:
             names.discard(name)
         self._forecasts[converter].pop(name, None)
         batch.withdrawn.append(name)
-        if not self._forecasts[converter] and converter in self.converter_reports:
-            del self.converter_reports[converter]
+        siblings = (d for n, d in self._monitor.devices.items() if n.startswith(f"{converter}/"))
+        if not any(device.has_record for device in siblings):
+            self.converter_reports.pop(converter, None)
             batch.withdrawn.append(converter)
 
     def forget_what_is_saved(self) -> None:
@@ -110,7 +117,7 @@ class ChangeCollector:
         unsettled = set(map(_converter_of, self.unsettled))
         for name in sorted(self._unreported_converters - unsettled):
             if self._forecasts[name] and (first or name not in self.converter_reports):
-                self._report_converter(batch, name)
+                self._report_converter(batch, name, now)
                 yield
 
     def _review(
@@ -169,8 +176,14 @@ class ChangeCollector:
                 batch.put(name, {part: Encoded(encoded)})
         self._saved[name] = signature, hashes
 
-    def _report_converter(self, batch: Batch, name: str) -> None:
+    def _report_converter(self, batch: Batch, name: str, now: float) -> None:
         values = converter_report(name, self._forecasts[name], self._monitor.config.forecast)
+        if name in self._awaited:
+            published, until = self._awaited[name]
+            lacks_one = values["switches"] < (published.get("switches") or 0)
+            if lacks_one and values["damage"] < published["damage"] and now < until:
+                return
+            del self._awaited[name]
         self._unreported_converters.discard(name)
         if name in batch.withdrawn:  # Its last switch has only been renamed.
             batch.withdrawn.remove(name)

@@ -216,15 +216,18 @@ class AgentState:
         """All wear is in memory, so damage found while running costs only history and outbox."""
         self.store.abandon()
         try:
-            _, story = opening.restore_state(self.state_dir, _read_everything, fault)
+            stored, story = opening.restore_state(self.state_dir, _read_everything, fault)
         except InputError:
-            kept = backups.set_aside(self.state_dir)
+            stored, kept = [], backups.set_aside(self.state_dir)
             schema.create(self.state_dir / schema.STATE_FILE)
             story = f"the state file was damaged ({fault}), and is kept as {kept}"
         self.store.forget_recent()
         old = self._next
         self._next = Batch(old.restarted, old.closed, alerts=old.alerts, events=old.events)
         self._unwritten, self._rebuilding, self._saved_health = False, True, {}
+        for name in set(stored) - self.monitor.devices.keys():  # retired since the backup
+            self._next.restarted.append(name)
+            self.changes.remove(name, self._next)
         self.changes.forget_what_is_saved()
         self.lookups.forget_what_is_saved()
         self._note_restored(f"{story}. All wear is written again from memory")
@@ -244,9 +247,8 @@ class AgentState:
         os.close(self._lock)
 
 
-def _read_everything(stored: StateReader) -> None:
-    for _ in stored.devices():
-        pass
+def _read_everything(stored: StateReader) -> list[str]:
+    return [name for name, _ in stored.devices()]
 
 
 def _unusable(config: Config, error: Exception) -> Exception:

@@ -83,3 +83,30 @@ def test_a_strike_is_published_recorded_and_can_be_undone(spiked):
 
 def test_a_strike_at_a_time_with_no_kept_cycle_is_refused(spiked):
     assert spiked.do("strike", DEVICE, at=T0 - 500).startswith("refused")
+
+
+@pytest.mark.parametrize(("source", "into"), [(TYPO, DEVICE), (DEVICE, TYPO)])
+def test_a_merge_brings_no_prior_damage_onto_a_replaced_module(plant, source, into):
+    plant.restart(devices=[{"prior_damage": 0.7}]).send(pulses(10)).commit()
+    plant.do("replace", DEVICE)
+    plant.send(pulses(10, T0 + 100)).send(pulses(10, T0 + 200), TYPO).commit()
+    plant.do("merge", source, into=into)
+    assert plant.report(into)["damage"] == pytest.approx(20 / LIFE, rel=1e-3)
+    assert plant.report(into)["replacements"] == 1
+
+
+def test_a_converter_that_is_renamed_while_the_agent_is_stopped_leaves_no_report(plant):
+    plant.send(pulses(1)).commit()
+    plant.restart().do("rename", "plant-1/inv-1", to="plant-1/inv-9")
+    converters = plant.state.store.reader.converter_reports()
+    assert [each["converter"] for each in converters] == ["plant-1/inv-9"]
+
+
+def test_a_backup_does_not_bring_a_renamed_switch_back(plant):
+    plant.send(pulses(10), TYPO).commit()
+    plant.state.back_up()
+    plant.do("rename", TYPO, to=DEVICE)
+    (plant.state_dir / "state.db").unlink()
+    assert plant.state.commit(plant.now, report=True) is None
+    plant.commit()
+    assert list(plant.restart().monitor.devices) == [DEVICE]

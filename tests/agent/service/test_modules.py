@@ -66,3 +66,10 @@ def test_a_serial_number_can_be_entered_without_a_replacement(plant):
 def test_an_unknown_name_gets_the_nearest_part(plant):
     plant.send(pulses(1)).commit()
     assert f"did you mean {PART}" in plant.do("replace", "plant-1/inv-1/brige")
+
+
+def test_undoing_a_late_replacement_loses_no_wear(plant):
+    plant.send(pulses(100)).send(pulses(100, T0 + 86400)).commit()
+    plant.do("replace", PART, at=T0 + 40_000)
+    plant.do("import", None, records=plant.closed(), closed=[], overwrite=True)
+    assert plant.fields("cycles", "replacements") == (200, 0)

@@ -1,5 +1,6 @@
 """Undoing mistakes: a wrong name, a history split in two, a false sample."""
 
+from tjwatch.common import history
 from tjwatch.common.errors import InputError
 from tjwatch.common.formatting import percent, printable, utc
 from tjwatch.common.names import device_fault
@@ -14,6 +15,7 @@ def rename(editor: Editor, request: Request) -> str:
     below = sorted(name for name in devices if name.startswith(f"{old}/"))
     moves = {name: new + name.removeprefix(old) for name in below or [old]}
     records = [editor.record(name) for name in moves]
+    _check_known(editor, *moves, *moves.values())
     for name, target in moves.items():
         if fault := device_fault(target):
             raise InputError(f"cannot rename {name} to {printable(target)}: {fault}")
@@ -37,6 +39,7 @@ def merge(editor: Editor, request: Request) -> str:
     name, into = source.device.name, target.device.name
     if name == into:
         raise InputError(f"{name} cannot be merged into itself")
+    _check_known(editor, name, into)
     if source.device.overlaps(target.device) and not request.get("force"):
         raise InputError(
             f"{name} and {into} have samples of the same time, so they look like two switches, "
@@ -50,6 +53,15 @@ def merge(editor: Editor, request: Request) -> str:
     damage = percent(editor.report(target.device)["damage"])
     what = f"{name} was merged into it by {request['by']}; together they have used {damage}"
     return "\n".join([editor.note(into, "merged", what), *_module_change(source, target)])
+
+
+def _check_known(editor: Editor, *names: str) -> None:
+    for name in names:
+        if lookup := editor.lookups.open.get(name):
+            raise InputError(
+                f"{' and '.join(lookup.servers)} may still hold earlier wear of {name}, so nothing "
+                "was changed. Try again when the agent has reached it"
+            )
 
 
 def _retire(editor: Editor, record: Record, reason: str, request: Request, successor: str) -> None:
@@ -96,15 +108,7 @@ def _corrected(
     editor: Editor, record: Record, kind: str, done: str, struck: Request, before: float
 ) -> str:
     after = editor.report(record.device)["damage"]
-    record.history = [
-        point._replace(
-            damage=max(point.damage + after - before, 0.0),
-            damage_conservative=max(point.damage_conservative + after - before, 0.0),
-        )
-        if point.time >= struck["time"]
-        else point
-        for point in record.history
-    ]
+    record.history = history.shifted(record.history, after - before, since=struck["time"])
     editor.install(record)
     return editor.note(
         record.device.name,

@@ -35,6 +35,18 @@ class Record:
 
     def absorb(self, other: "Record") -> None:
         """Add the wear and the counts of another period of the same module's life."""
+        ours, theirs = self.device, other.device
+        # A new name got the configuration's prior wear, which may not apply to this module.
+        replacements = max(ours.replacements, theirs.replacements)
+        recovered_prior = ours.has_recovered_prior or theirs.has_recovered_prior
+        for record in (self, other):
+            device, wear = record.device, record.device.wear
+            if device.replacements < replacements:
+                record.history = history.shifted(record.history, -wear.prior_damage)
+                wear.prior_damage = wear.prior_hours = 0.0
+            if recovered_prior:
+                wear.prior_hours = 0.0
+            device.replacements, device.has_recovered_prior = replacements, recovered_prior
         shared = min(self.device.wear.prior_damage, other.device.wear.prior_damage)
         self.device.absorb(other.device)
         self.history = history.summed(self.history, other.history, shared)
@@ -84,6 +96,7 @@ class Editor:
         self.batch.history += [(name, point) for point in record.history]
         self.batch.put(name, {"strikes": record.strikes or None})
         self.alerts.save_again(name)
+        self.lookups.note_edit(name)
 
     def close(self, record: Record, reason: str, request: Request, **details: Any) -> str:
         """Keep a copy of the record for good, and clear its alerts."""
@@ -96,10 +109,11 @@ class Editor:
                 "by": request["by"],
                 "note": request.get("note"),
                 "report": report,
-                **details,
                 **record.encode(),
+                **details,
             }
         )
+        self.lookups.end(name)
         self.lookups.closed_here.add(name)
         self.alerts.clear_all(name, self.now, f"the module was {reason}")
         self._start_over(name)
@@ -123,7 +137,6 @@ class Editor:
                 self.batch.closed.append(record)
 
     def _start_over(self, name: str) -> None:
-        self.lookups.end(name)
         self.changes.start_over(name)
         self.batch.restarted.append(name)
 

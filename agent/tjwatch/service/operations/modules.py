@@ -15,12 +15,12 @@ def replace(editor: Editor, request: Request) -> str:
     lines = []
     for old in records:
         name = old.device.name
+        old.device.settle(is_over=True)
+        whole = old.encode()  # before the split, so that undoing it loses nothing
         new = editor.monitor.successor(old.device, at)
         new.serial = request.get("serial")
-        if at is not None:
-            old.history = [point for point in old.history if point.time <= at]
         details = {"failed": bool(request.get("failed")), "ended_at": at or editor.now}
-        message = editor.close(old, "replaced", request, **details)
+        message = editor.close(old, "replaced", request, **details, **whole)
         editor.install(Record(new))
         damage = editor.report(new)["damage"]
         start = "zero" if at is None else f"{percent(damage)}, which it has used since {utc(at)}"
@@ -97,6 +97,7 @@ def import_records(editor: Editor, request: Request) -> str:
         editor.close(editor.record(name), "overwritten", request)
     for record in records:
         record.device.doubt_silence()
+        editor.lookups.end(record.device.name)
         editor.install(record)
         editor.note(record.device.name, "imported", f"its record was imported by {request['by']}")
     return f"imported {len(records)} device{'s' * (len(records) != 1)}"

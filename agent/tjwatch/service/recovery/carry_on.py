@@ -17,6 +17,7 @@ from tjwatch_models.units import DAY
 log = logging.getLogger(__name__)
 
 _ALERT_S = 7 * DAY
+_AWAIT_SWITCHES_S = DAY
 
 
 @dataclass
@@ -25,6 +26,7 @@ class Found:
 
     records: list[dict[str, Any]] = field(default_factory=list)
     reports: list[Report] = field(default_factory=list)
+    converter_report: Report | None = None
 
 
 def carry_on(editor: Editor, found: dict[str, Found]) -> None:
@@ -46,14 +48,15 @@ def carry_on(editor: Editor, found: dict[str, Found]) -> None:
         record.device.doubt_silence()
         if name not in replayed:
             meanwhile = Record(editor.record(name).device)
-            meanwhile.device.wear.prior_damage = meanwhile.device.wear.prior_hours = 0.0
-            meanwhile.device.replacements = record.device.replacements
             meanwhile.absorb(record)
             record = meanwhile
         editor.install(record)
         text = f"{damage} of its life used, by {story}"
         editor.alerts.flag(name, "wear_recovered", text, editor.now + _ALERT_S)
         editor.note(name, "wear_recovered", f"carries on from {text}")
+    for name in earlier:
+        if (whole := found[name].converter_report) and is_report(whole):
+            editor.changes.await_switches(name, whole, editor.now + _AWAIT_SWITCHES_S)
     tally = editor.monitor.tally
     totals = tally.accepted, tally.dropped.copy()  # The health has these samples already.
     for decoded, arrival in (each for _, kept in replays for each in kept):
@@ -66,8 +69,8 @@ def _earlier_record(editor: Editor, name: str, found: Found) -> tuple[Record | N
     """None if the switch starts from zero. The text says what is known and what may be missing."""
     reports = [each for each in found.reports if is_report(each)]
     record, fault = None, ""
-    dated = [each for each in found.records if is_number(each.get("time"))]
-    for kept in sorted(dated, key=lambda each: -each["time"]):
+    dated = [each for each in found.records if is_number(each.get("changed_at"))]
+    for kept in sorted(dated, key=lambda each: (-each["changed_at"], -_sent_at(each))):
         try:
             export = export_in(kept)
             record = editor.decode(name, export["records"][0]) if export["records"] else None
@@ -76,8 +79,8 @@ def _earlier_record(editor: Editor, name: str, found: Found) -> tuple[Record | N
             log.error("%s: cannot use the record that a server holds: %s", name, error)
             fault = f" (its record cannot be used: {printable(str(error))})"
             continue
-        if record is None:  # The name was retired, so only a later report is of a new switch.
-            reports = [each for each in reports if each.get("received_time", 0) > kept["time"]]
+        for closed in export["closed"]:  # A report from before that is of another module.
+            reports = [each for each in reports if _progress(each)[0] > closed["closed_at"]]
         break
     report = max(reports, key=_progress, default=None)
     known = editor.report(record.device) if record else None
@@ -85,7 +88,7 @@ def _earlier_record(editor: Editor, name: str, found: Found) -> tuple[Record | N
         return record, f"its record. Wear after {_date(known)} is missing, if there was any"
     if report is None:
         return None, ""
-    if record is None or report.get("replacements", 0) > record.device.replacements:
+    if record is None or (report.get("replacements") or 0) > record.device.replacements:
         record = Record(_blank(editor, name, report))
         story = f"its last published report{fault}. The cycles behind that damage, its observed "
         story += f"time and its rate are missing, and so is any wear after {_date(report)}"
@@ -98,7 +101,11 @@ def _earlier_record(editor: Editor, name: str, found: Found) -> tuple[Record | N
 
 
 def _progress(report: Report) -> tuple[float, ...]:
-    return tuple(report.get(key) or 0 for key in ("replacements", "received_time", "samples"))
+    return tuple(report.get(key) or 0 for key in ("received_time", "replacements", "samples"))
+
+
+def _sent_at(record: dict[str, Any]) -> float:
+    return record["time"] if is_number(record.get("time")) else 0.0
 
 
 def _date(report: Report) -> str:
@@ -107,6 +114,7 @@ def _date(report: Report) -> str:
 
 def _blank(editor: Editor, name: str, report: Report) -> Device:
     device = editor.monitor.new_device(name, int(report.get("replacements") or 0))
+    device.wear.prior_hours, device.has_recovered_prior = 0.0, True
     if isinstance(serial := report.get("serial"), str):
         device.serial = printable(serial)
     return device
@@ -118,8 +126,6 @@ def _add_unknown_damage(editor: Editor, device: Device, report: Report) -> None:
         POWER: report["damage"] - known["damage"],
         CASE: (report.get("damage_case") or 0.0) - known.get("damage_case", 0.0),
     }
-    if device.wear.prior_hours and not known["samples"]:
-        missing[POWER] -= (report.get("damage_prior") or 0.0) - known["damage_prior"]
     for mechanism, damage in missing.items():
         if damage > 0:
             recovered[mechanism] = recovered.get(mechanism, 0.0) + damage

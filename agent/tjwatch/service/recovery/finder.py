@@ -36,12 +36,14 @@ Ask = Callable[[Config, list[str], float, Findings], Awaitable[str | None]]
 
 async def _ask_broker(config: Config, names: list[str], _: float, found: Findings) -> str | None:
     topics = [topic(name) for name in names for topic in (record_topic, life_topic)]
-    retained = await fetch_retained(config, topics)
+    converters = {name: life_topic(name.rpartition("/")[0]) for name in names}
+    retained = await fetch_retained(config, topics + sorted(set(converters.values())))
     for name in names:
         if record := _object(retained.found.get(record_topic(name))):
             found[name].records.append(record)
         if report := _object(retained.found.get(life_topic(name))):
             found[name].reports.append(report)
+            found[name].converter_report = _object(retained.found.get(converters[name]))
     return retained.doubt
 
 

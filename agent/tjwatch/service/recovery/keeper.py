@@ -15,11 +15,13 @@ from tjwatch.service.state import AgentState
 from tjwatch.store import outbox
 from tjwatch.store.packing import encode
 from tjwatch.store.schema import STORAGE_ERRORS
+from tjwatch_models.units import DAY
 
 _TICK_S = 0.2
 _AT_ONCE = 24
 _LEAST_A_SECOND = 5.0
 _BACKED_UP_S = 600.0
+_ARCHIVE_AGAIN_S = 30 * DAY  # well within the time that a lookup goes back
 _ROUNDS_AN_ARCHIVE = 24
 """A broker keeps only the newest record, but InfluxDB keeps all, so it gets fewer."""
 
@@ -39,12 +41,30 @@ class Keeper:
     def committed(self, batch: Batch) -> None:
         """A record that was changed by hand goes out at once, and a new one soon."""
         self._urgent.update(batch.restarted, (each["device"] for each in batch.closed))
+        self._send_urgent()
         for report in batch.reports:
             if report["device"] not in self._samples:
                 self._due[report["device"]] = None
 
-    def start_round(self) -> None:
-        self._round_at = 0.0
+    def send_all_again(self) -> None:
+        self._samples, self._round_at = {}, 0.0
+
+    def _outdated(self) -> list[str]:
+        """Retired names first. An unchanged record stays unsent: the switch may have moved to
+        another agent, whose record it would overwrite."""
+        state, now = self._state, time.monotonic()
+        reports = state.changes.reports
+        retired = state.lookups.closed_here - reports.keys() - self._samples.keys()
+        return sorted(retired) + [
+            name
+            for name, report in reports.items()
+            if self._samples.get(name) != report["samples"]
+            or now - self._archived_at.get(name, now) > _ARCHIVE_AGAIN_S
+        ]
+
+    def _send_urgent(self) -> None:
+        for _ in range(min(len(self._urgent), _AT_ONCE)):
+            self._send(self._urgent.pop(), is_urgent=True)
 
     async def run(self) -> None:
         state, allowance = self._state, float(_AT_ONCE)
@@ -55,21 +75,18 @@ class Keeper:
                 continue
             if time.monotonic() >= self._round_at and state.health.commits:
                 self._round_at = time.monotonic() + interval
-                names = [*state.changes.reports, *state.lookups.closed_here]
-                self._due |= dict.fromkeys(names)
+                self._due = dict.fromkeys(self._outdated())
             pace = max(2 * len(state.changes.reports) / interval, _LEAST_A_SECOND)
             allowance = min(allowance + pace * _TICK_S, _AT_ONCE)
-            for _ in range(min(len(self._urgent), _AT_ONCE)):
-                self._send(self._urgent.pop(), is_urgent=True)
+            self._send_urgent()
             while self._due and allowance >= 1:
                 allowance -= 1
                 self._send(next(iter(self._due)), is_urgent=False)
 
     def send_changed(self, seconds: float) -> None:
         """Before a stop: as many outdated records as there is time for."""
-        reports, deadline = self._state.changes.reports, time.monotonic() + seconds
-        outdated = [n for n, each in reports.items() if self._samples.get(n) != each["samples"]]
-        for name in dict.fromkeys([*self._urgent, *outdated]):
+        deadline = time.monotonic() + seconds
+        for name in dict.fromkeys([*self._urgent, *self._outdated()]):
             if time.monotonic() < deadline and self._state.can_edit:
                 self._send(name, is_urgent=True)
 

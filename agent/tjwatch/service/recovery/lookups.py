@@ -82,6 +82,12 @@ class Lookups:
             self._unsaved.add(name)
             self._touch(name)
 
+    def note_edit(self, name: str) -> None:
+        """The device is stored anew, and counting its samples again would undo the edit."""
+        if (lookup := self.open.get(name)) is not None:
+            self._drop_kept(lookup)
+            self._unsaved.add(name)
+
     def collect(self, batch: Batch) -> None:
         for name in self._unsaved:
             lookup = self.open.get(name)

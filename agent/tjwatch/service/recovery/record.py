@@ -19,11 +19,13 @@ def record_of(name: str, stored: StateReader, agent: str, now: float) -> dict[st
     closed = [transfer.summary_of(each) for each in stored.closed_records(name)[-_MAX_CLOSED:]]
     if not records and not closed:
         return None
+    received_at = parts.get("report", {}).get("received_time", 0.0)
     export = zlib.compress(transfer.write_export(records, closed))
     return {
         "device": name,
         "agent": agent,
         "time": now,
+        "changed_at": max([received_at, *(each["closed_at"] for each in closed)]),
         "retired": not records,
         "export": base64.b64encode(export).decode(),
     }
@@ -46,7 +48,7 @@ def is_report(report: Report) -> bool:
     """Whatever lies on a topic may have been put there by anyone."""
     optional = (
         *("samples", "replacements", "received_time", "last_sample_time"),
-        *("damage_prior", "damage_case"),
+        *("switches", "damage_case"),
     )
     numbers = [report.get("damage"), *(report.get(name) or 0 for name in optional)]
     return all(map(is_number, numbers))
