@@ -97,7 +97,8 @@ def describe(datasheet: "Datasheet") -> tuple[list[str], list[str]]:
             f"{kind} {chip.name}: at {current:g} A, 600 V and 125 °C it drops "
             f"{chip.drop(current, 125):.3f} V and loses "
             f"{1e3 * chip.energy(current, 600, 125):.4g} mJ in each switching period",
-            f"  junction to case {impedance(cells):.4g} K/W ({impedance(cells, 0.01):.4g} at 10 ms, "
+            f"  junction to case {impedance(cells):.4g} K/W "
+            f"({impedance(cells, 0.01):.4g} at 10 ms, "
             f"{len(cells)} Foster terms); case to heat sink {case}",
         ]
     lines += datasheet.notes

@@ -49,6 +49,11 @@ class ChangeCollector:
         self._saved: dict[str, tuple[object, Sequence[int]]] = {}
         """By device, the signature of its slow parts and the hash of each, as they are stored."""
 
+    @property
+    def stored(self) -> Collection[str]:
+        """The devices that have been in a batch since the start."""
+        return self._saved.keys()
+
     def restore(self, name: str, parts: Parts) -> None:
         self._monitor.install(self._monitor.revive(name, parts))
         if "alerts" in parts:
@@ -109,7 +114,7 @@ class ChangeCollector:
                 self._unreported.add(device.name)
             name = device.name
             report = name in self._unreported and (second if name in self._second_half else first)
-            if (touched or review or report) and name not in self.unsettled:
+            if touched or review or report:
                 self._review(batch, device, now, report, muted)
             if touched:
                 self._save(batch, device, now)
@@ -135,7 +140,8 @@ class ChangeCollector:
         if (peak := values.get("tj_peak")) is not None:
             values["tj_peak"] = device.take_fresh_peak()
         alerted = self._alerts.evaluate(name, values, now, muted)
-        if forecast is None or not (report or alerted or name not in self.reports):
+        is_due = report or alerted or name not in self.reports
+        if forecast is None or not is_due or name in self.unsettled:
             return
         if peak is not None:
             values["tj_peak"] = peak

@@ -32,6 +32,9 @@ class Claims:
         self._namesake: tuple[Any, Any] | None = None
         self._unclaimed: set[str] = set()
         self._counted_from: dict[str, float] = {}
+        devices = state.monitor.devices.values()
+        self._held_samples = {each.name: each.fields()["samples"] for each in devices}
+        """By device, the samples that it came with. Only holding a record is not counting it."""
         self._unchecked: list[tuple[str, dict[str, Any]]] = []
         self._wait_s, self._hurried = _FIRST_WAIT_S, asyncio.Event()
 
@@ -72,9 +75,12 @@ class Claims:
             self._state.alerts.flag(AGENT, "name_shared", what, seen_at + HOUR)
 
     def committed(self, batch: Batch) -> None:
+        moved_here = {e["device"] for e in batch.events if e["event"] in ("imported", "renamed")}
         for report in batch.reports:
             name = report["device"]
-            if not report["samples"]:
+            if name in moved_here:
+                self._held_samples[name] = report["samples"]
+            if report["samples"] == self._held_samples.get(name, 0):
                 continue
             if name not in self._counted_from:
                 self._counted_from[name] = report["last_sample_time"]

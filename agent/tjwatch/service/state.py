@@ -180,7 +180,7 @@ class AgentState:
             if self.alerts.evaluate(AGENT, condition, now, muted) or report:
                 batch.health = condition
         self.alerts.collect(batch)
-        self.lookups.collect(batch)
+        self.lookups.collect(batch, self.changes.stored)
         batch.events, self._notes = batch.events + self._notes, []
         self.health.withdrawn += batch.withdrawn
         if (saved := self.health.save()) != self._saved_health:

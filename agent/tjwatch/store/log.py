@@ -35,6 +35,8 @@ class LogWriter:
     def __init__(self, state_file: Path, checkpoint: bytes) -> None:
         """Empties the log: all that it held must be in `checkpoint`."""
         self._path, self._checkpoint = path_beside(state_file), checkpoint
+        if not os.access(self._path, os.W_OK):  # A command that root ran may have made it.
+            self._path.unlink(missing_ok=True)
         is_new = not self._path.exists()
         self._file = os.open(self._path, os.O_WRONLY | os.O_CREAT | os.O_TRUNC, 0o644)
         self.records = self.raw_bytes = self._end = 0

@@ -1,7 +1,9 @@
 """Writes batches, each whole or not at all: most to the commit log, and some as a checkpoint."""
 
+import logging
 import sqlite3
 from contextlib import suppress
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -136,8 +138,10 @@ class Store:
         db.execute("COMMIT")
         self._recent, self._unqueued = Recent(), []
         self._close_log()
-        with suppress(OSError):  # The batch is safe, and without a log each write is a checkpoint.
+        try:
             self._log = LogWriter(self._path, checkpoint)
+        except OSError as error:  # The batch is safe, and without a log each write is a checkpoint.
+            _warn_once(f"cannot use the commit log, so the flash wears faster: {error}")
 
     def _close_log(self) -> None:
         log, self._log = self._log, None
@@ -178,6 +182,11 @@ class Store:
             db.execute(f"DELETE FROM event WHERE id <= (SELECT max(id) FROM event) - {MAX_EVENTS}")
         for request, answer in batch.answers:
             db.execute("UPDATE request SET answer = ? WHERE id = ?", (pack(answer), request))
+
+
+@cache
+def _warn_once(message: str) -> None:
+    logging.getLogger(__name__).warning("%s", message)
 
 
 def _reports_in(batch: Batch) -> Changes:

@@ -8,10 +8,11 @@ from tjwatch.common.errors import InputError
 from tjwatch.common.formatting import percent, printable, utc
 from tjwatch.common.records import Report
 from tjwatch.monitor.device import Device
-from tjwatch.monitor.wear import CASE, POWER
+from tjwatch.monitor.wear import CASE, POWER, Wear
 from tjwatch.service.operations.editor import Editor, Record
 from tjwatch.service.recovery.lookups import fed_by
 from tjwatch.service.recovery.record import export_in, is_number, is_report
+from tjwatch.store.transfer import decode_parts
 from tjwatch_models.units import DAY
 
 log = logging.getLogger(__name__)
@@ -69,6 +70,7 @@ def _earlier_record(editor: Editor, name: str, found: Found) -> tuple[Record | N
     """None if the switch starts from zero. The text says what is known and what may be missing."""
     reports = [each for each in found.reports if is_report(each)]
     record, fault = None, ""
+    export: dict[str, Any] = {}
     dated = [each for each in found.records if is_number(each.get("changed_at"))]
     for kept in sorted(dated, key=lambda each: (-each["changed_at"], -_sent_at(each))):
         try:
@@ -92,12 +94,16 @@ def _earlier_record(editor: Editor, name: str, found: Found) -> tuple[Record | N
         record = Record(_blank(editor, name, report))
         story = f"its last published report{fault}. The cycles behind that damage, its observed "
         story += f"time and its rate are missing, and so is any wear after {_date(report)}"
+        as_published = record.device.wear
     else:
         story = f"its record of {_date(known or report)} and its last report. The cycles between "
         story += f"the two are known only by their damage, and any wear after {_date(report)} "
         story += "is missing"
-    _add_unknown_damage(editor, record.device, report)
-    return record, story
+        # The report came from the record's own models, which this configuration may not have.
+        parts, device = decode_parts(export["records"][0]["parts"]), record.device
+        as_published = Wear.restore(parts, device.wear.module, device.settings)
+    _add_unknown_damage(record.device, as_published, report)
+    return record, f"{story}. If the controller sends earlier samples again, they count twice"
 
 
 def _progress(report: Report) -> tuple[float, ...]:
@@ -120,12 +126,9 @@ def _blank(editor: Editor, name: str, report: Report) -> Device:
     return device
 
 
-def _add_unknown_damage(editor: Editor, device: Device, report: Report) -> None:
-    known, recovered = editor.report(device), device.wear.recovered
-    missing = {
-        POWER: report["damage"] - known["damage"],
-        CASE: (report.get("damage_case") or 0.0) - known.get("damage_case", 0.0),
-    }
-    for mechanism, damage in missing.items():
-        if damage > 0:
-            recovered[mechanism] = recovered.get(mechanism, 0.0) + damage
+def _add_unknown_damage(device: Device, known: Wear, report: Report) -> None:
+    summaries = known.summaries(device.observed_s, device.forecast.learning)
+    for mechanism, name in ((POWER, "damage"), (CASE, "damage_case")):
+        counted = summaries[mechanism].ageing.damage if mechanism in summaries else 0.0
+        if (missing := (report.get(name) or 0.0) - counted) > 0:
+            device.wear.recovered[mechanism] = device.wear.recovered.get(mechanism, 0.0) + missing

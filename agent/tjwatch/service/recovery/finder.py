@@ -26,7 +26,7 @@ log = logging.getLogger(__name__)
 
 _NAMES_AT_ONCE = 250
 _FIRST_TIMEOUT_S, _LATER_TIMEOUT_S = 4.0, 60.0
-"""Reports and alerts wait for the first try, so that one is short."""
+"""Reports wait for the first try, so that one is short."""
 _GATHER_S = 0.02
 
 Findings = dict[str, Found]
@@ -94,8 +94,9 @@ class Finder:
         """Gives each new switch its first try."""
         unsettled = self._state.changes.unsettled
         while True:
-            while unsettled:
-                await self._try(sorted(unsettled)[:_NAMES_AT_ONCE], _FIRST_TIMEOUT_S)
+            if unsettled:
+                await self._try_all(sorted(unsettled), _FIRST_TIMEOUT_S)
+                continue
             self._woken.clear()
             await self._woken.wait()
             await asyncio.sleep(_GATHER_S)
@@ -112,10 +113,8 @@ class Finder:
         """For the switches about which a server has not answered."""
         state = self._state
         async with self._lock:
-            while names := sorted(state.lookups.open.keys() - state.changes.unsettled):
-                await self._try(some := names[:_NAMES_AT_ONCE], _LATER_TIMEOUT_S)
-                if some[0] in state.lookups.open:
-                    return
+            names = sorted(state.lookups.open.keys() - state.changes.unsettled)
+            await self._try_all(names, _LATER_TIMEOUT_S)
 
     async def before_delivery(self) -> None:
         """A server that is back is asked first, so that it gets no report that is too low."""
@@ -123,10 +122,17 @@ class Finder:
             with suppress(TimeoutError):
                 await asyncio.wait_for(self.try_again(), _FIRST_TIMEOUT_S)
 
-    async def _try(self, names: list[str], timeout_s: float) -> None:
+    async def _try_all(self, names: list[str], timeout_s: float) -> None:
+        """A server that fails is left out for the rest of the names."""
+        servers = list(self._state.lookups.servers)
+        for start in range(0, len(names), _NAMES_AT_ONCE):
+            servers = await self._try(names[start : start + _NAMES_AT_ONCE], servers, timeout_s)
+
+    async def _try(self, names: list[str], servers: list[str], timeout_s: float) -> list[str]:
+        """Returns the servers that have answered."""
         state, lookups = self._state, self._state.lookups
         found: Findings = defaultdict(Found)
-        outcomes = [self._ask(server, names, found, timeout_s) for server in lookups.servers]
+        outcomes = [self._ask(server, names, found, timeout_s) for server in servers]
         answered = [server for server in await asyncio.gather(*outcomes) if server]
         while not state.can_edit:  # noqa: ASYNC110 (a commit is brief)
             await asyncio.sleep(0.005)
@@ -136,12 +142,13 @@ class Finder:
         except STORAGE_ERRORS as error:
             state.storage_failed(error)
             await asyncio.sleep(1)
-            return
+            return []
         for name in found:
             lookups.end(name)
         lookups.note_try([name for name in names if name in lookups.open], answered)
         if found:
             self._report()
+        return answered
 
     async def _ask(
         self, server: str, names: list[str], found: Findings, timeout_s: float
@@ -150,7 +157,7 @@ class Finder:
         state = self._state
         lookups = {name: state.lookups.open[name] for name in names if name in state.lookups.open}
         if not (names := [name for name, each in lookups.items() if server in each.servers]):
-            return None
+            return server
         before = min(lookups[name].since for name in names)
         try:
             async with asyncio.timeout(timeout_s):

@@ -1,6 +1,6 @@
 """The devices that are new to this gateway, while the servers are asked about their past."""
 
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Container
 from dataclasses import dataclass
 
 from tjwatch.common.frame import Decoded, Frame, Rejection
@@ -88,12 +88,14 @@ class Lookups:
             self._drop_kept(lookup)
             self._unsaved.add(name)
 
-    def collect(self, batch: Batch) -> None:
-        for name in self._unsaved:
+    def collect(self, batch: Batch, stored: Container[str]) -> None:
+        """A lookup is never stored without its device, which may have come during this commit."""
+        early = {name for name in self._unsaved if name in self.open and name not in stored}
+        for name in self._unsaved - early:
             lookup = self.open.get(name)
             saved = lookup and {"since": lookup.since, "servers": list(lookup.servers)}
             batch.put(name, {PART: saved})
-        self._unsaved = set()
+        self._unsaved = early
 
     def forget_what_is_saved(self) -> None:
         self._unsaved.update(self.open)
