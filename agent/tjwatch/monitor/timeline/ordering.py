@@ -221,7 +221,7 @@ class Timeline:
         if is_young and len(frame) == 1:
             # Swapped samples make the first steps look longer than the interval is.
             step = min(abs(frame.time[0] - edge) for span in present.spans() for edge in span)
-            is_first_step = not present.interval and frame.time[0] < present.start
+            is_first_step = not present.interval and 0 < present.start - frame.time[0] <= HOUR
             if step > 2 * SAME_TIME and (step < present.interval or is_first_step):
                 present.interval = float(step)
         shares_one = old == 1 < len(frame) and frame.time[0] >= present.end - present.tolerance
