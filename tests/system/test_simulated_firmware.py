@@ -82,6 +82,7 @@ def test_no_fault_of_the_link_or_the_clock_costs_a_sample_or_a_cycle(mosquitto, 
         "reboots": "reboots=6@0.1 --fault noise=0.05",  # No two boots are alike to the last digit.
         "numbered": "reboots=6 --boot",
         "historical": "backlog=12@6 --payload sparkplug",
+        "reborn": "reboots=12@0.1 --fault noise=0.05 --payload sparkplug",
     }
     common = f"--start {hour_ago} --batch 10"
     runs = pulses(**{site: f"{common} --fault {fault}" for site, fault in faults.items()})
