@@ -15,7 +15,7 @@ from tjwatch.common.errors import InputError
 from tjwatch.common.formatting import printable
 from tjwatch.common.names import matches
 from tjwatch.config import Config, load_config
-from tjwatch.store import StateReader, transfer
+from tjwatch.store import StateReader, lock, transfer
 
 Action = Callable[[Config, argparse.Namespace], int]
 
@@ -112,11 +112,14 @@ def run(args: argparse.Namespace) -> int:
 def _change(config: Config, args: argparse.Namespace) -> int:
     if args.operation == "strike" and args.at is None:
         raise InputError("give the sample's time with --at; `tjwatch device show` lists the worst")
-    with StateReader.open(config.agent.state_dir):  # so that a wrong path makes no new state
-        pass
+    with StateReader.open(config.agent.state_dir) as state:
+        is_older = "kernel" not in (state.health() or {"kernel": None})
     details = {key: value for key, value in vars(args).items() if key in _DETAILS}
     if any(isinstance(value, str) and not value.isprintable() for value in details.values()):
         raise InputError("a name must be printable UTF-8 text")
+    needs_this_version = details.get("serial") or details.get("at") or details.get("failed")
+    if needs_this_version and is_older and lock.is_in_use(config.agent.state_dir):
+        raise InputError("the running agent is an older version; restart it")
     return submit(config, args, args.operation, **details)
 
 

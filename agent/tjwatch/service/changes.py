@@ -68,6 +68,11 @@ class ChangeCollector:
         self._unreported_converters.add(_converter_of(name))
         self._awaited.pop(_converter_of(name), None)
 
+    def part_reports(self, device: Device) -> list[Report]:
+        """Of the switches that are replaced together with `device`."""
+        switches = self._forecasts.get(_converter_of(device.name), {}).values()
+        return [each.fields for each in switches if each.fields["part"] == device.part]
+
     def await_switches(self, device: str, published: Report, until: float) -> None:
         """Keep back a report of its converter that is lower only for want of a switch."""
         self._awaited[_converter_of(device)] = published, until

@@ -30,6 +30,7 @@ class Claims:
         self._state, self._mqtt = state, mqtt
         self._instance, self._sequence = os.urandom(8).hex(), 0
         self._namesake: tuple[Any, Any] | None = None
+        self._started_at = time.time()
         self._unclaimed: set[str] = set()
         self._counted_from: dict[str, float] = {}
         devices = state.monitor.devices.values()
@@ -60,11 +61,15 @@ class Claims:
         agent = message.topic.decode(errors="replace").split("/")[2]
         if mark[0] == self._instance:
             return
-        if agent == self._state.monitor.config.agent.name:
-            # One claim may be left from this agent's last run. A second one cannot.
-            if self._namesake not in (None, mark):
-                self.note_namesake("name", time.time())
-            self._namesake = mark
+        config = self._state.monitor.config
+        if agent == config.agent.name or claim.get("client_id") == config.client_id:
+            # Claims of this agent's last run may still arrive. They are older than its start, and
+            # on a gateway without a clock there is usually only one.
+            if is_number(claim.get("time")) and claim["time"] > self._started_at:
+                if self._namesake not in (None, mark):
+                    what = "name" if agent == config.agent.name else "MQTT client id"
+                    self.note_namesake(what, time.time())
+                self._namesake = mark
         elif not message.retained:  # A stored one may be from an agent that has long gone.
             devices = self._state.monitor.devices
             if ours := {name: switches[name] for name in switches if name in devices}:
@@ -116,6 +121,8 @@ class Claims:
         claim = {
             "instance": self._instance,
             "sequence": self._sequence,
+            "client_id": self._state.monitor.config.client_id,
+            "time": time.time(),
             "switches": {name: reports[name]["last_sample_time"] for name in some},
         }
         self._mqtt.retain(claims_topic(self._state.monitor.config.agent.name), claim)

@@ -172,4 +172,5 @@ class Committer:
             self._state.note("gateway_clock_step", message)
             self._state.monitor.shift_clock(step, now)
             self._state.alerts.shift_clock(step)
+            self._state.lookups.shift_clock(step)
             self._state.health.shift_clock(step, now)

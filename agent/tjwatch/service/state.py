@@ -66,7 +66,7 @@ class AgentState:
         self.monitor = Monitor(config)
         self.alerts = AlertBoard(config.agent.name, config.alert_rules())
         self.changes = ChangeCollector(self.monitor, self.alerts)
-        self.lookups = Lookups(self.monitor, self.changes.unsettled, stored)
+        self.lookups = Lookups(self.monitor, self.changes, stored)
         for name, parts in stored.devices():
             self.changes.restore(name, parts)
         if saved := stored.part("alerts").get(AGENT):
@@ -180,7 +180,7 @@ class AgentState:
             if self.alerts.evaluate(AGENT, condition, now, muted) or report:
                 batch.health = condition
         self.alerts.collect(batch)
-        self.lookups.collect(batch, self.changes.stored)
+        self.lookups.collect(batch)
         batch.events, self._notes = batch.events + self._notes, []
         self.health.withdrawn += batch.withdrawn
         if (saved := self.health.save()) != self._saved_health:

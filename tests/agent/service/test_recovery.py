@@ -56,3 +56,13 @@ def test_a_switch_that_comes_between_the_steps_of_a_commit_leaves_the_state_whol
     receive(bench, pulses(1), "a/b/late")
     finish(steps)
     assert list(bench.restart().state.lookups.open) == [DEVICE]
+
+
+def test_a_switch_that_is_met_after_its_part_was_replaced_is_of_the_new_part(plant):
+    plant.restart(devices=[{"part": "bridge", "prior_damage": 0.9}]).send(pulses(1)).commit()
+    plant.do("replace", "plant-1/inv-1/bridge", serial="B-2")
+    plant.commit()
+    receive(plant, pulses(10, T0 + 100), late := "plant-1/inv-1/u-lo")
+    plant.commit()
+    report = plant.restart().report(late)
+    assert (report["serial"], report["damage"]) == ("B-2", pytest.approx(10 / LIFE, rel=1e-4))

@@ -35,7 +35,9 @@ def carry_on(editor: Editor, found: dict[str, Found]) -> None:
     earlier = {}
     for name, each in found.items():
         record, story = _earlier_record(editor, name, each)
-        if record is not None and name in editor.monitor.devices:
+        device = editor.monitor.devices.get(name)
+        # Its part may have been replaced here before this switch was met.
+        if record and device and record.device.replacements >= device.replacements:
             earlier[name] = record, story
     # Counting the new samples again joins them to the old residue, and skips those sent twice.
     replays = []

@@ -13,6 +13,7 @@ import orjson
 from tjwatch.common.backoff import Backoff
 from tjwatch.common.threads import in_thread
 from tjwatch.config import Config
+from tjwatch.monitor.timeline.units import CLOCK_SET
 from tjwatch.mqtt.connection import Disconnected
 from tjwatch.mqtt.retained import fetch_retained
 from tjwatch.mqtt.topics import life_topic, record_topic
@@ -52,6 +53,8 @@ async def _ask_influxdb(
 ) -> str | None:
     if (influxdb := config.influxdb) is None:
         return None
+    if before < CLOCK_SET:
+        raise Undelivered("the gateway's clock is not set")
     try:
         stored = await in_thread(lambda: look_up(influxdb, names, before))
     except Undelivered as failure:
@@ -137,6 +140,10 @@ class Finder:
         while not state.can_edit:  # noqa: ASYNC110 (a commit is brief)
             await asyncio.sleep(0.005)
         found = {name: each for name, each in found.items() if name in lookups.open}
+        # The broker's copy is the newer as a rule, so a find elsewhere waits a while for it.
+        early = [name for name in found if "mqtt" not in answered and self._awaits_broker(name)]
+        names = [name for name in names if name not in early]
+        found = {name: each for name, each in found.items() if name not in early}
         try:
             carry_on(state.editor(time.time()), found)
         except STORAGE_ERRORS as error:
@@ -148,7 +155,13 @@ class Finder:
         lookups.note_try([name for name in names if name in lookups.open], answered)
         if found:
             self._report()
+        if early:
+            await asyncio.sleep(1)
         return answered
+
+    def _awaits_broker(self, name: str) -> bool:
+        lookup = self._state.lookups.open[name]
+        return "mqtt" in lookup.servers and abs(time.time() - lookup.since) < _LATER_TIMEOUT_S
 
     async def _ask(
         self, server: str, names: list[str], found: Findings, timeout_s: float

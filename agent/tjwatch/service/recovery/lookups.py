@@ -1,11 +1,13 @@
 """The devices that are new to this gateway, while the servers are asked about their past."""
 
-from collections.abc import Callable, Collection, Container
+from collections.abc import Callable, Collection
 from dataclasses import dataclass
 
 from tjwatch.common.frame import Decoded, Frame, Rejection
 from tjwatch.common.records import Batch
 from tjwatch.monitor import Monitor
+from tjwatch.monitor.device import Device
+from tjwatch.service.changes import ChangeCollector
 from tjwatch.store import StateReader
 
 PART = "lookup"
@@ -26,8 +28,8 @@ class Lookup:
 class Lookups:
     """A new device counts and is stored from its first sample. Only its reports wait."""
 
-    def __init__(self, monitor: Monitor, unsettled: set[str], stored: StateReader) -> None:
-        self._monitor, self._unsettled = monitor, unsettled
+    def __init__(self, monitor: Monitor, changes: ChangeCollector, stored: StateReader) -> None:
+        self._monitor, self._changes, self._unsettled = monitor, changes, changes.unsettled
         self.servers: list[str] = []
         """Whom to ask. With none, a new device simply starts from zero."""
         self.on_new: Callable[[], None] = lambda: None
@@ -36,14 +38,15 @@ class Lookups:
         """Devices whose past this gateway knows better than any server."""
         self._unsaved: set[str] = set()
         self._kept_samples = 0
-        unsettled.update(self.open)
+        self._unsettled.update(self.open)
 
     def accept(self, decoded: Decoded, now: float) -> Rejection | None:
         devices, named = self._monitor.devices, decoded.device or ""
         unknown = [name for name in fed_by(named) if name not in devices]
         rejection = self._monitor.accept(decoded, now)
-        for name in unknown:
-            if self.servers and name in devices and name not in self.closed_here:
+        for name in filter(devices.__contains__, unknown):
+            self._join_part(devices[name])
+            if self.servers and name not in self.closed_here:
                 self.open[name] = Lookup(now, list(self.servers), [])
                 self._unsettled.add(name)
                 self._unsaved.add(name)
@@ -88,8 +91,9 @@ class Lookups:
             self._drop_kept(lookup)
             self._unsaved.add(name)
 
-    def collect(self, batch: Batch, stored: Container[str]) -> None:
+    def collect(self, batch: Batch) -> None:
         """A lookup is never stored without its device, which may have come during this commit."""
+        stored = self._changes.stored
         early = {name for name in self._unsaved if name in self.open and name not in stored}
         for name in self._unsaved - early:
             lookup = self.open.get(name)
@@ -97,8 +101,21 @@ class Lookups:
             batch.put(name, {PART: saved})
         self._unsaved = early
 
+    def shift_clock(self, by: float) -> None:
+        for lookup in self.open.values():
+            lookup.since += by
+        self._unsaved.update(self.open)
+
     def forget_what_is_saved(self) -> None:
         self._unsaved.update(self.open)
+
+    def _join_part(self, device: Device) -> None:
+        """A switch that is first met after its part was replaced is of the new part."""
+        fitted = {(r["replacements"], r["serial"]) for r in self._changes.part_reports(device)}
+        if len(fitted) == 1:
+            device.replacements, device.serial = fitted.pop()
+            if device.replacements:
+                device.wear.prior_damage = device.wear.prior_hours = 0.0
 
     def _touch(self, name: str) -> None:
         if (device := self._monitor.devices.get(name)) is not None:
