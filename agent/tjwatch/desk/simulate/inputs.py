@@ -11,7 +11,7 @@ import numpy as np
 from tjwatch.common.errors import InputError
 from tjwatch.common.frame import Frame
 from tjwatch.desk.logfiles import Selection, Table, TjLog, dialect_from, read_table
-from tjwatch.desk.logfiles.cells.lexicon import NONE, Tag
+from tjwatch.desk.logfiles.cells.lexicon import NONE, Tag, meaning
 from tjwatch.desk.logfiles.cells.units import is_temperature, known_unit
 from tjwatch.desk.logfiles.remarks import Remarks
 from tjwatch.desk.logfiles.roles.scoring import Role
@@ -87,6 +87,8 @@ def read_mission(args: argparse.Namespace, follows: str) -> Input:
         remarks = Remarks(str(args.input))
         elapsed, values = _as_rms(elapsed, values, column, remarks)
         notes += remarks.warnings
+        if meaning(column).tags & (Tag.MAXIMUM | Tag.DC) and not remarks.warnings:
+            notes.append(f"{column!r} was taken as the RMS of a phase current, despite its name")
     if shared := len(elapsed) - len(np.unique(elapsed)):
         notes.append(f"{shared:,} rows share a time with another, and are averaged with it")
     arguments = {"recording": _recording(elapsed, values)}

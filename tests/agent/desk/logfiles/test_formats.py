@@ -51,6 +51,11 @@ def test_a_worksheet_with_durations(read, workbook):
     assert read(workbook(data=rows)).time == [90_000, 90_001.5]
 
 
+def test_a_worksheet_with_each_line_of_a_csv_file_in_one_cell(read, workbook):
+    log = read(workbook(data=[["Zeit;Tj"], ["0;40,5"], ["1;100"]]))
+    assert (log.time, log.tj) == ([0, 1], [40.5, 100])
+
+
 def test_several_worksheets_need_a_choice(read, workbook):
     path = workbook(one=[["t", "tj"], [0, 40], [1, 50]], two=[["t", "tj"], [0, 60], [1, 70]])
     with pytest.raises(InputError, match=r"'one', 'two'.*--sheet"):
@@ -135,6 +140,15 @@ def test_matlab_vectors_go_with_the_time_of_their_length(read, tmp_path, variabl
     assert (log.time, log.tj, log.warnings) == ([0, 1, 2], TJ, "")
 
 
+def test_matlab_with_an_array_of_structs_and_a_model_beside_it(read, tmp_path):
+    runs = [{"t": np.arange(3.0) * step, "Tj": np.array(TJ)} for step in (1, 2)]
+    savemat(tmp_path / "runs.mat", {"run": np.array(runs)})
+    log = read(tmp_path / "runs.mat")
+    assert [log.values("time", name) for name in log.frames] == [[0, 1, 2], [0, 2, 4]]
+    savemat(tmp_path / "model.mat", runs[0] | {"Rth": [0.1, 0.2]})
+    assert read(tmp_path / "model.mat").tj == TJ
+
+
 def labview(x_columns, headings, rows, *, mark=".", steps=(0.5, 0.5), segments=1):
     of_file = f"LabVIEW Measurement\t\nSeparator\tTab\nDecimal_Separator\t{mark}\n"
     of_file += f"X_Columns\t{x_columns}\nTime_Pref\tRelative\n***End_of_Header***\t\n"
@@ -206,6 +220,24 @@ def test_tdms_takes_its_time_from_a_channel_or_the_waveform(read, tmp_path, time
         nptdms.ChannelObject("slow", "Tj", np.array(TJ), properties),
         *([] if times is None else [nptdms.ChannelObject("slow", "Time", times)]),
     ]
+    with nptdms.TdmsWriter(tmp_path / "log.tdms") as writer:
+        writer.write_segment(channels)
+    log = read(tmp_path / "log.tdms")
+    assert (log.elapsed, log.tj) == ([0, 1, 2], TJ)
+
+
+@pytest.mark.parametrize(
+    ("properties", "times"),
+    [
+        ({"wf_increment": 1000.0, "wf_xunit_string": "ms"}, None),
+        ({}, [moment.isoformat() for moment in MOMENTS]),
+        ({"wf_increment": "unknown"}, np.arange(3.0)),
+    ],
+)
+def test_tdms_with_another_unit_of_time_or_a_group_for_it(read, tmp_path, properties, times):
+    nptdms = pytest.importorskip("nptdms")
+    channels = [nptdms.ChannelObject("data", "Tj", np.array(TJ), properties)]
+    channels += [] if times is None else [nptdms.ChannelObject("clock", "Time", times)]
     with nptdms.TdmsWriter(tmp_path / "log.tdms") as writer:
         writer.write_segment(channels)
     log = read(tmp_path / "log.tdms")

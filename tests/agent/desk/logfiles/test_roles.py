@@ -57,6 +57,26 @@ def log_of(headings):
         ("Tj_median;Tj_min;Tj_max;Tj_p95", "Tj_median"),
         ("Tj (controller);Controller temp", "Tj (controller)"),
         ("TjMin;TjAvg;TjMax", "TjAvg"),
+        ("TjAvg;Tjmin;Tjmax;Tjsd", "TjAvg"),
+        ("Ø Tj;Tj max;σ Tj", "Ø Tj"),
+        ("Tj_av;Tj_mn;Tj_mx;Tj_p05", "Tj_av"),
+        ("Tj gem.;Tj min.;Tj max.;Tj st.afw.", "Tj gem."),
+        ("Tj keskiarvo;Tj minimi;Tj maksimi;Tj keskihajonta", "Tj keskiarvo"),
+        ("Tj;Tj avg 10 min;Tj max 24h;Tj max today", "Tj"),
+        ("Tj 1 min;Tj 1 avg;Tj 2 min;Tj 2 avg", "Tj 1 avg;Tj 2 avg"),
+        ("Tj_U;Tj_V;Tj_max;Tj_avg", "Tj_U;Tj_V"),
+        ("Tj headroom (K);Tj-Tc;Tj_adc;Tj_ok;Tj", "Tj"),
+        ("IGBT overtemp;IGBT temp trip level;IGBT temp", "IGBT temp"),
+        ("Tj (°C);Tj (°F)", "Tj (°C)"),
+        ("Utetemperatur;Omformertemperatur", "Omformertemperatur"),
+        ("Ulkolämpötila;Invertterin lämpötila", "Invertterin lämpötila"),
+        ("MCU_Temp;MCU_IGBTTempU;MCU_IGBTTempV", "MCU_IGBTTempU;MCU_IGBTTempV"),
+        ("Nacelle temp;Nacelle IGBT temp", "Nacelle IGBT temp"),
+        ("Chip temp buck;Chip temp boost", "Chip temp buck;Chip temp boost"),
+        ("P1;Q1;S1;Inverter temp", "Inverter temp"),
+        ("T1;T2;IGBT temperature", "IGBT temperature"),
+        ("Tj_IGBT;T_IGBT;T_diode", "Tj_IGBT;T_diode"),
+        ("Pac;Upv;Tinv", "Tinv"),
     ],
 )
 def test_the_heading_that_is_clearly_best_is_counted(read, headings, switches):
@@ -70,6 +90,8 @@ def test_the_heading_that_is_clearly_best_is_counted(read, headings, switches):
         ("Converter north temp;Converter south temp", "'Converter north temp', 'Converter south"),
         ("Tower temperature;Nacelle temperature", "'Tower temperature'"),
         ("Modules online;Corrente C.C.", "'Modules online'"),
+        ("Network switch temperature;Converter temperature", "'Converter temperature'"),
+        ("Strom (%);Kühlkörper", "'Strom'"),
         ("Temperatura torre;Température huile", "'Temperatura torre'"),
     ],
 )
@@ -81,6 +103,67 @@ def test_without_a_clear_best_the_candidates_and_the_flag_are_named(read, headin
 def test_values_rule_out_a_state_that_is_named_like_a_switch(read):
     content = table("time;S1;IGBT;Inverter temp", range(24), [0, 1] * 12, [6] * 24, PULSES)
     assert read(content).switches == ["Inverter temp"]
+
+
+@pytest.mark.parametrize("heading", ["Kellertemperatur", "ESP chip temp", "Module temp;PV power"])
+def test_a_temperature_that_may_be_of_something_else_is_counted_with_a_warning(read, heading):
+    assert "Confirm it with --column" in read(log_of(heading)).warnings
+
+
+@pytest.mark.parametrize("values", [[0, 1] * 12, [0.9, 1.1] * 12, [150] * 24])
+def test_an_unknown_word_with_values_unlike_a_temperature_is_no_switch(read, values):
+    log = read(table("time;Tj;Tj hajaanne", range(24), PULSES, values))
+    assert log.switches == ["Tj"]
+    assert "'Tj hajaanne' was left out" in log.warnings
+
+
+def test_a_switch_that_rests_at_first_is_still_counted(read):
+    log = read(table("time;Tj buck;Tj boost", range(24), PULSES, [25] * 24))
+    assert log.switches == ["Tj buck", "Tj boost"]
+
+
+@pytest.mark.parametrize("parts", [";U;V", ";1;2"])
+def test_a_merged_heading_over_two_columns(read, parts):
+    log = read(table(f"Zeit [s];Tj;\n{parts}", range(24), PULSES, [tj + 1 for tj in PULSES]))
+    assert [log.values("tj", name)[0] for name in log.frames] == [40, 41]
+
+
+def test_units_of_time_in_other_languages_and_multiples(read):
+    assert read("Tiempo (minutos);Tj\n0;40\n2;90\n").time == [0, 120]
+    assert read("Temps (heures);Tj\n0;40\n2;90\n").time == [0, 7200]
+    with pytest.raises(InputError, match="--time-unit"):
+        read("Time (10 ms);Tj\n0;40\n2;90\n")
+
+
+def test_devices_that_take_turns_on_a_bench(read):
+    rows = (f"{n},{dut},3,45,{top}\n" for n in (1, 2) for dut, top in (("A", 125), ("B", 115)))
+    log = read("cycle,DUT,t_on,Tjmin,Tjmax\n" + "".join(rows))
+    assert [log.values("tj", name) for name in log.frames] == [
+        [45, 125, 45, 125, 45],
+        [45, 115, 45, 115, 45],
+    ]
+
+
+def test_a_histogram_is_not_taken_for_one_cycle_a_row(read):
+    with pytest.raises(InputError, match=r"'Count'.*histogram"):
+        read("dTj,Tj_min,t_on,Count\n40,45,3,5000\n60,45,3,200\n")
+
+
+DAY = [0] * 10 + [14, 20, 35, 50, 65, 70, 65, 50, 35, 25, 20, 14] + [0] * 2
+POWER = [3000 * bool(tj) for tj in DAY]
+
+
+@pytest.mark.parametrize(
+    ("headings", "columns"),
+    [
+        ("IGBT temp", [DAY]),
+        ("Power;IGBT temp (°F)", [POWER, [round(tj * 1.8 + 32, 1) for tj in DAY]]),
+        ("Import power;PV power;IGBT temp", [[3000 - p for p in POWER], POWER, DAY]),
+        ("Battery voltage;PV power;IGBT temp", [[52] * 24, POWER, DAY]),
+    ],
+)
+def test_every_zero_of_the_night_is_left_out(read, headings, columns):
+    assert read(table(f"time (h);{headings}", range(24), *columns)).tj == DAY[10:22]
 
 
 def test_a_count_of_chips_does_not_beat_a_temperature(read):
@@ -219,6 +302,23 @@ def test_home_assistant_with_two_inverters(read):
     assert [log.values("tj", name) for name in log.frames] == [[40, 90], [50, 70]]
 
 
+def test_home_assistant_with_a_sleeping_inverter(read):
+    content = history(house_power=[400] * 24, solaredge_power=POWER, solaredge_temperature=DAY)
+    assert read(content).tj == DAY[10:22]
+
+
+def test_a_column_of_units_that_changes(read):
+    with pytest.raises(InputError, match="'Tj' changes its unit"):
+        read("time,signal,value,unit\n0,Tj,40,°C\n1,Tj,104,°F\n")
+    log = read(flux("unit", {"tj,m,a": [40, 90], "tj,m,b": [50, 70]}))
+    assert [*log.frames] == ["log/a/tj", "log/b/tj"]
+
+
+def test_a_tag_that_names_other_places_is_told(read):
+    log = read(flux("location", {"temp,m,ambient": [20, 22], "temp,m,igbt": [40, 90]}))
+    assert "'ambient/temp': counted as switches" in log.warnings
+
+
 def test_an_entity_that_begins_far_down_is_seen(read):
     power = "".join(f"power,{t},{t}\n" for t in range(1500))
     assert read(f"entity_id,state,time\n{power}tj,40,0\ntj,90,1\n").tj == [40, 90]
@@ -274,7 +374,7 @@ def test_a_column_of_inverters_splits_the_rows_only_if_it_varies(read):
     assert read("time,Inverter,tj\n" + "".join(rows[:9])).switches == ["tj"]
 
 
-@pytest.mark.parametrize("last", ["Total,,130", ",Summe,130", "Average:,,65"])
+@pytest.mark.parametrize("last", ["Total,,130", ",Summe,130", "Average:,,65", "Σ,,130"])
 def test_a_row_of_totals_is_no_sample(read, last):
     log = read(f"n,note,tj\n1,,40\n2,,90\n{last}\n", dt=1)
     assert log.tj == [40, 90]

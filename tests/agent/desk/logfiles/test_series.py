@@ -151,6 +151,13 @@ def test_an_alternating_current_becomes_its_rms(read, phases, coarse):
     assert "RMS" in log.warnings
 
 
+def test_an_alternating_current_with_an_offset(read):
+    time = np.arange(1000) / 200
+    current = (60 + 80 * 2**0.5 * np.sin(40 * np.pi * time)).round(3)  # 60² + 80² = 100²
+    log = read(currents("Current", time, current), **ESTIMATE)
+    assert amperes(log) == pytest.approx([100] * 5, rel=1e-4)
+
+
 @pytest.mark.parametrize("step_s", [1, 60])
 def test_a_signed_current_that_is_sampled_too_seldom_is_refused(read, step_s):
     current = (141 * np.sin(np.arange(200) * 2.4)).round(1)

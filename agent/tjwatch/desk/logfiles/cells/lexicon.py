@@ -24,10 +24,12 @@ class Tag(Flag):
     SPEED = auto()
     OTHER_QUANTITY = auto()
     NOT_MEASURED = auto()  # a limit, a state or a count
+    RAW = auto()  # not yet in a unit
     # Where.
     JUNCTION = auto()
     POSITION = auto()  # a place in the bridge, such as T1 or u_hi
     CHIP = auto()
+    MAYBE_CHIP = auto()  # a word with other uses too, as in "WiFi chip" or "network switch"
     POWER_STAGE = auto()
     MODULE = auto()  # a power module, or a solar panel
     NTC = auto()
@@ -37,6 +39,7 @@ class Tag(Flag):
     CABINET = auto()
     AMBIENT = auto()  # air or coolant
     OTHER_PART = auto()
+    ASSEMBLY = auto()  # another part, which may have switches in it
     MACHINE = auto()  # what the converter serves, which may also name its side of the converter
     SOLAR = auto()
     WIND = auto()
@@ -69,7 +72,7 @@ STATISTICS = Tag.MEAN | Tag.MINIMUM | Tag.MAXIMUM | Tag.DEVIATION | Tag.SWING
 _PHRASES = {
     Tag.OTHER_PART: "junction_box cold_junction ref*_junction cjc boite_de_jonction giunto_freddo "
     "soudure_froide union_fria control_module com*_module power_supply switch_gear gate_driver "
-    "main_shaft",
+    "main_shaft wi_fi",
     Tag.SOLAR | Tag.MODULE: "pv_modul* solar*modul* solar_modul* modul*_pv modul*_fv "
     "modul*_photovolt* modul*_fotovolt* back_of_module",
     Tag.POWER_STAGE: "power_modul* power_stack power_stage power_unit power_block power_section "
@@ -90,25 +93,27 @@ _PHRASES = {
     "temps_de_refroid* duree_de_refroid* tempo_di_raffreddamento tiempo_de_enfriamiento",
     Tag.HEAT_SINK: "heat_sink *kuhlkorper* *kuehlkoerper* koellichaam* kylflans* cold_plate",
     Tag.CASE: "base_plate",
+    Tag.OTHER_QUANTITY: "tj_tc tj_ta tj_th tvj_tc tj_minus thermal_load",
     Tag.DC: "c_c d_c corrente_continua courant_continu corriente_continua",
     Tag.AC: "c_a a_c",
-    Tag.DEVIATION: "p_9? p_50 p_25 p_75 std_dev st_dev standard_dev* ecart_type dev*_standard "
-    "desv*_estandar",
+    Tag.DEVIATION: "p_9? p_05 st_afw* p_50 p_25 p_75 std_dev st_dev standard_dev* ecart_type "
+    "dev*_standard desv*_estandar",
     Tag.SWING: "peak_to_peak",
     Tag.JUNCTION | Tag.SWING: "tj_hub tvj_hub",
     Tag.JUNCTION: "t_j t_vj t_v_j",
+    Tag.CONVERTER | Tag.TEMPERATURE: "tinv tconv",
     Tag.HEAT_SINK | Tag.TEMPERATURE: "tmp_snk",
 }
 _WORDS = {
-    Tag.TEMPERATURE: "temp tmp *temperat* *temp teplot* *lampotila* *homersek* температур* "
-    "θερμοκρασ* sicaklik theta θ ϑ 温度",
+    Tag.TEMPERATURE: "temp tmp teplot* *homersek* температур* θερμοκρασ* sicaklik theta θ ϑ 温度 "
+    "temperat* lampotila* sıcak*",
     Tag.CURRENT: "current* *strom strom* amps ampere* courant* intensite corrente correnti "
     "corriente* intensidad *stroom prad proud virta ток irms iac idc iout iph ieff ia ib ic iu iv "
-    "iw il",
+    "iw il ipv",
     Tag.VOLTAGE: "volt* *spannung* tension tensione tensao *spanning napiecie napeti jannite "
-    "*spanding напряжение vce vds vdc udc vac uac vbus uzk vge vgs vf",
+    "*spanding напряжение vce vds vdc udc vac uac vbus uzk vge vgs vf upv vpv",
     Tag.POWER: "power *leistung* puissance potenza potencia *vermogen moc effekt vykon teho "
-    "мощность pac pdc watt watts kw",
+    "мощность pac pdc watt watts kw ppv",
     Tag.FREQUENCY: "*freq* frecuencia *frekven* czestotliwosc hz khz fsw fout",
     Tag.IRRADIANCE: "irrad* ghi poa global* *strahlung* rayonnement ensoleillement irraggiamento "
     "radiacion radiation instraling insolation",
@@ -116,17 +121,20 @@ _WORDS = {
     Tag.OTHER_QUANTITY: "loss* verlust* energ* yield ertrag torque drehmoment couple coppia "
     "pressure *druck pression* presion humid* *feuchte* umidita humedad ripple rth zth resistance "
     "widerstand flow durchfluss efficiency wirkungsgrad duty soc angle direction gradient slope "
-    "rate coefficient accumulated",
+    "rate coefficient accumulated utili?ation auslastung",
     Tag.NOT_MEASURED: "limit* *grenz* setpoint set sp soll* consigne consigna target threshold "
     "seuil soglia umbral rated nominal allowed margin derat* status state stato estado etat "
     "zustand mode flag flags valid validity quality error err fehler* erreur errore fault alarm* "
     "warning count counter number num anzahl nombre numero aantal antal liczba online aktiv actifs "
     "attivi activos installed available connected index idx sample samples row record id nr no n "
-    "unnamed table serial version type code enable* cmd command",
+    "unnamed table serial version type code enable* cmd command headroom reserve trip over uber* "
+    "ot ok flt today heute oggi hoy lifetime",
+    Tag.RAW: "raw roh* adc lsb digits",
     Tag.JUNCTION: "tj* tvj* junc* tjunc* jct *sperrschicht* *jonction *giunzione union juncao "
     "juntura junctie* *sperlaag* złacz* zlacz* prechod* sparrskikt* liitos* перехода 结温",
-    Tag.CHIP: "*igbt* tdiode* diod* fwd mos mosfet* fet sic gan tchip* chip* die switch puce "
-    "transistor* tranzystor* thyristor* semiconduct* halbleiter* кристалл*",
+    Tag.CHIP: "*igbt* tdiode* diod* fwd mos mosfet* fet sic gan tchip* transistor* tranzystor* "
+    "thyristor* semiconduct* halbleiter* кристалл*",
+    Tag.MAYBE_CHIP: "chip* die switch puce",
     Tag.POWER_STAGE: "stack endstufe* ipm bridge halfbridge *brucke* pebb",
     Tag.MODULE: "tmodul* modul* moduł* модул*",
     Tag.NTC: "ntc tntc thermistor",
@@ -135,23 +143,26 @@ _WORDS = {
     Tag.HEAT_SINK: "tsink sink heatsink* th ths dissipat* disipador dissipador radiat?r* radiateur "
     "chladic* радиатор*",
     Tag.CONVERTER: "inv inverter* invertteri* invertor* inversor* convert* conv *richter* wr "
-    "onduleur* variateur variador omvormer* falownik* menic* stridac* *riktare* drive vfd "
-    "инвертор*",
+    "onduleur* variateur variador omvormer* falownik* menic* stridac* drive vfd инвертор* *riktar* "
+    "omformer* omrikt* pretvar* taajuusmuuttaja* μετατροπε* solaredge fronius growatt sungrow "
+    "goodwe solis solax kostal deye",
     Tag.CABINET: "cabinet cab tmpcab enclosure *schrank* armoire armadio quadro armario internal "
     "interior innen* interne interna",
     Tag.AMBIENT: "tamb amb ambi* ta air *luft* aria aire room raum* outside outdoor external "
-    "exterior exterieur* esterna aussen* buiten* umgebung* omgeving* otoczeni* zewn* utomhus* "
-    "tcool* cool* *kuhl* *kuehl* koel* refriger* refroid* raffredd* water *wasser* eau acqua agua "
-    "inlet weather",
+    "exterieur* esterna aussen* buiten* umgebung* omgeving* otoczeni* zewn* utomhus* tcool* cool* "
+    "*kuhl* *kuehl* koel* refriger* refroid* raffredd* water *wasser* eau acqua agua inlet weather "
+    "ute ude* ulko* ymparisto* venkov* okol* kornyezet* kulso exterio* vanjsk* περιβαλλ*",
     Tag.OTHER_PART: "outlet *einlass* *auslass* oil ol oel olio huile aceite board pcb *platine* "
-    "carte scheda placa cpu mcu processor controller driver stator* winding* *wicklung* "
-    "enroulement* avvolgiment* devanado* bearing* *lager* palier* roulement* cuscinett* "
-    "rodamiento* cojinete* gear* getriebe* multiplica* moltiplicat* tower *turm* tour mat torre "
-    "toren* nacelle *gondel* navicella gondola hub nabe* blade pitch yaw brake *brems* transform* "
-    "trasform* trafo* choke inductor reactor drossel* filter capacitor* *kondensator* condensat* "
-    "busbar cable fan lufter* cell refcell dew indoor living kitchen bedroom boiler",
+    "carte scheda placa cpu processor driver stator* winding* *wicklung* enroulement* avvolgiment* "
+    "devanado* bearing* *lager* palier* roulement* cuscinett* rodamiento* cojinete* gear* "
+    "getriebe* multiplica* moltiplicat* transform* trasform* trafo* choke inductor reactor "
+    "drossel* filter capacitor* *kondensator* condensat* busbar cable fan lufter* refcell dew "
+    "indoor living kitchen bedroom boiler spinner exhaust abgas* schleifring*",
+    Tag.ASSEMBLY: "mcu controller tower *turm* tour mat torre toren* nacelle *gondel* navicella "
+    "gondola hub nabe* blade pitch yaw brake *brems* cell",
     Tag.MACHINE: "motor* moteur engine gen generat* generador gerador rotor* batter* bateria akku*",
-    Tag.SOLAR: "pv solar* panel* pannell* panneau* string mppt",
+    Tag.SOLAR: "pv solar solare solaire solarp* solarr* solarstr* panel* pannell* panneau* string "
+    "mppt",
     Tag.WIND: "wind windspeed windgeschw* windsnelheid ws vent vento viento wiatr*",
     Tag.AC: "ac ca iac vac uac pac phase* fase* faza ph iph iout output out ausgang* sortie uscita "
     "salida grid netz* reseau rete line ia ib ic iu iv iw il wechsel?trom*",
@@ -159,14 +170,18 @@ _WORDS = {
     Tag.SWITCHING: "switching sw fsw pwm carrier schaltfreq* taktfreq* pulsfreq* decoupage "
     "commutation commutazione conmutacion schakel*",
     Tag.MEAN: "avg ave average mean median mittel* mw durchschnitt* moy moyen* media medio med "
-    "prom promedio gem gemiddeld* medel* sredni* prumer* tjm tvjm",
-    Tag.MINIMUM: "min mini minim* lowest valley",
-    Tag.MAXIMUM: "max maxi maxim* massim* maks* highest peak hochst* spitze* pico picco",
-    Tag.LOW: "low lo cold kalt start unten froid* fredd* fri?",
-    Tag.HIGH: "high hi hot heiss warm end ende oben chaud* cald? caliente",
+    "prom promedio gem gemiddeld* medel* sredni* prumer* tjm tvjm av ø middel* gennemsnit* "
+    "gjennomsnitt* keskiarvo atlag*",
+    Tag.MINIMUM: "min mini minim* lowest valley mn",
+    Tag.MAXIMUM: "max maxi maxim* massim* maks* highest peak hochst* spitze* pico picco mx",
+    Tag.LOW: "low lo cold kalt start unten froid* fredd* fri? anfang* beginn initial* inicia* "
+    "inizia* debut before",
+    Tag.HIGH: "high hi hot heiss warm end ende oben chaud* cald? caliente final* fin after",
     Tag.DEVIATION: "percentil* quantil* std stdev stddev stdv sd sdv dev deviation sigma var "
-    "variance *abw* desv* deviazione odchyl*",
-    Tag.SWING: "swing delta dt range temperaturhub excursion escursione amplitude diff* rise pp",
+    "variance *abw* desv* deviazione odchyl* σ stdav* *avvik* *afvig* *afwijking streuung "
+    "spredning *hajonta szoras",
+    Tag.SWING: "swing delta dt range temperaturhub excursion escursione amplitude diff* rise pp "
+    "spannweite",
     Tag.RMS: "rms irms eff ieff effektiv* efficace eficaz",
     Tag.TIME: " ".join(sorted(TIME_WORDS)),
     Tag.DATE: " ".join(sorted(DATE_WORDS)),
@@ -187,11 +202,15 @@ _POSITION = re.compile(r"[tdqs] \d\d?|[abcuvw] (?:hi|lo|high|low|hs|ls|top|bot|u
 _WILDCARDS = str.maketrans({"*": r"\w*", "?": r"\w", "_": " "})
 _PIECES = str.maketrans("*?_", "   ")
 _DELTA = re.compile(r"(?<![A-Za-z])d[ _]?(?=T)|[Δ∆]")
-_GLUED = re.compile(r"\b(d|delta)?(t|tv?j|tc|temp)(min|max|avg|mean|std)?\b")
+_GLUED = re.compile(r"\b(d|delta)?(t|tv?j|tc|temp)(min|max|avg|mean|std|sd)?\b")
+_COMPOUND = re.compile(r"(?<=[^\W\d]{2})(?=temperat|temp\b|lampotila)")
+# The "10 min" of "Tj 10 min avg". Without another statistic, "Tj 1 min" is a minimum.
+_INTERVAL = re.compile(r" ?\b\d+ (?:s|min|h)\b")
 _NOT_THE_SUBJECT = Tag.TEMPERATURE | Tag.JUNCTION | Tag.CASE | Tag.TIME | STATISTICS
 _FILLERS = frozenset({"t", "of", "de", "di", "del", "della", "du", "la", "der", "value", "deg"})
 _HARMLESS = re.compile(
-    r"upper|lower|top|bot|bottom|left|right|side|leg|arm|sensor|meas\w*|est\w*|calc\w*|act\w*|filt\w*"
+    r"upper|lower|top|bot|bottom|left|right|north|south|east|west|side|leg|arm|dut|sensor|"
+    r"meas\w*|est\w*|calc\w*|act\w*|filt\w*"
 )
 
 
@@ -222,7 +241,10 @@ def _candidates(index: list[tuple[str, Tag, str]], text: str) -> list[tuple[Tag,
 
 @lru_cache(maxsize=4096)
 def meaning(name: str) -> Meaning:
-    text = _GLUED.sub(_unglued, " ".join(words(_DELTA.sub("delta ", name[:200]))))
+    text = " ".join(words(_DELTA.sub("delta ", name[:200])))
+    text = _GLUED.sub(_unglued, _COMPOUND.sub(" ", text))
+    if any(_tags_of(word) & STATISTICS for word in _INTERVAL.sub("", text).split()):
+        text = _INTERVAL.sub("", text)
     tags = NONE
     for tag, pattern in _candidates(_PHRASE_INDEX, text):
         text, found = pattern.subn("", text)
@@ -241,6 +263,10 @@ def meaning(name: str) -> Meaning:
         for word, tag in tagged
         if not tag and len(word) > 2 and word.isalpha() and not _HARMLESS.fullmatch(word)
     )
+    if Tag.ASSEMBLY in tags and Tag.CHIP not in tags:
+        tags |= Tag.OTHER_PART
+    if Tag.MAYBE_CHIP in tags and not unknown:
+        tags |= Tag.CHIP
     return Meaning(tags, subject, unknown)
 
 

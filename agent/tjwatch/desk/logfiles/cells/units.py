@@ -43,12 +43,14 @@ _SPELLINGS = {
     "°F": "f fahrenheit",
     "0.001°C": "mc millicelsius",
     "ns": "ns nsec nanos nanoseconds",
-    "us": "us μs usec μsec micros microseconds",
-    "ms": "ms msec msecs millis millisec millisecond milliseconds millisekunden",
-    "s": "s sec secs second seconds sek sekunden",
-    "min": "min mins minute minutes minuten",
-    "h": "h hr hrs hour hours std stunden",
-    "d": "d day days tage",
+    "us": "us μs usec μsec micros microseconds mikrosekunden",
+    "ms": "ms msec msecs millis millisec millisecond milliseconds millisekunden "
+    "millisecondes millisecondi milisegundos milliseconden",
+    "s": "s sec secs second seconds sek sekunden secondes secondi seg segundos seconden sekunder "
+    "sekundy",
+    "min": "min mins minute minutes minuten minuti minutos minuter minuty",
+    "h": "h hr hrs hour hours std stunden heures horas uur uren timmar godz godziny",
+    "d": "d day days tage jours giorni dias días dagen dni",
     "V": "volt volts vdc vac vrms",
     "A": "amp amps ampere amperes arms",
     "Ω": "ohm ohms",
@@ -64,6 +66,7 @@ _TELLING_SUFFIXES = ("m/s", "km/h", "mph", "kHz", "kV")
 # The degree sign, spelled out or mangled by a wrong code page.
 _DEGREES = re.compile(r"(?:deg(?:rees?)?|grad|[^\x00-\x7f]{1,3}|\?|\*)[ ._]*(?=[ckf])")
 _FRACTION = re.compile(r"(?:x ?)?(0[.,]0{0,2}1|1/10{1,3}) ?(.+)")
+_MULTIPLE = re.compile(r"(?:[(\[]|\bx) ?[\d.,/]+ ?[a-zµ]+[)\]]?$")  # Time (10 ms) is not in ms
 _BRACKETED = re.compile(r"(.*?)[\s_]*[(\[{]\s*(?:in )?([^()\[\]{}]+?)\s*[)\]}]")
 _BEFORE_REMARK = re.compile(r"(.+?)[\s,]*([°º][CF])\s*[(\[].*")  # Temp, °F (serial number)
 _TRAILING = re.compile(r"(.+?)(?:\s+in\s+|\s*[/,]\s*|\s*(?=[°º℃℉]|deg(?:rees?)? ))(.+)")
@@ -165,6 +168,8 @@ def _is_statistic(name: str, unit: str) -> bool:
 def _suffix_unit(heading: str) -> str | None:
     """The unit in a name such as t_ms. Short suffixes mean many things, so few are believed."""
     *stem, last = words(heading) or [""]
+    if _MULTIPLE.search(heading):
+        return None
     unit = known_unit(last)
     if unit in ("min", "h", "d", "s", "us", "ns") and len(last) <= 3 and last != "sec":
         timed = stem[:1] == ["t"] or (TIME_WORDS | {"duration", "period", "ton"}) & set(stem)

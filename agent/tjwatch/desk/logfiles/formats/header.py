@@ -21,7 +21,8 @@ _FAMILIAR = TIME_WORDS | {"t", "tj", "tvj", "temp", "temperature", "device", "sw
 _FLUX_ANNOTATIONS = ("#group", "#datatype", "#default")
 _SUMMARY = (
     r"(?:grand |sub)?(?:totals?|totale|totaal|totaux|sum|summe|summa|suma|somma|somme|gesamt\w*|"
-    r"razem|average|avg|mean|mittelwert|durchschnitt|moyenne|media|promedio|median|"
+    r"razem|celkem|totalt|yhteensä|összesen|итого|σ|"
+    r"average|avg|mean|mittelwert|durchschnitt|moyenne|media|promedio|median|"
     r"min(?:imum)?|max(?:imum)?)"
 )
 _SUMMARY_CELL = re.compile(rf"(?i){_SUMMARY}[ :.]*")
@@ -94,6 +95,7 @@ def find_header(rows: list[Row], remarks: Remarks) -> Header:
         raise remarks.error("the file is empty")
     if max(len(cells) for _, cells in rows) > _WIDEST:
         raise remarks.error(f"it has more than {_WIDEST} columns; samples belong in rows")
+    rows[1:10] = [(line, _unless_numbering(cells)) for line, cells in rows[1:10]]
     top = _preamble_length(rows)
     value_columns = _value_columns(rows[top:])
     start = _first_data(rows[top:], value_columns)
@@ -125,12 +127,13 @@ def find_header(rows: list[Row], remarks: Remarks) -> Header:
     last, remarks_below = at, []
     for cells in above[at + 1 :]:
         padded = (cells + [""] * len(names))[: len(names)]
-        if parts := _name_parts(names, padded):
+        merged = _merged(names, padded)
+        if parts := _name_parts(merged, padded):
             own = [None if i in parts else stated_unit(cell) for i, cell in enumerate(padded)]
             units = units or (own if any(own) else None)
             names = [
                 name if unit else f"{name} {cell}".strip()
-                for name, cell, unit in zip(names, padded, own, strict=True)
+                for name, cell, unit in zip(merged, padded, own, strict=True)
             ]
         elif units is None and _is_units(cells):
             units = [stated_unit(cell) for cell in padded]
@@ -141,6 +144,21 @@ def find_header(rows: list[Row], remarks: Remarks) -> Header:
         last += 1
     titles = _titles(above[:top] + remarks_below, remarks)
     return Header(columns_from(names, units), headings, rows[last + 1][0], titles, labels)
+
+
+def _unless_numbering(cells: list[str]) -> list[str]:
+    """A row of 1, 2, 3 that is blank where the times are is a second row of headings."""
+    filled = [cell for cell in cells if cell]
+    is_numbering = len(filled) > 1 and filled == [str(n + 1) for n in range(len(filled))]
+    return [cell and f"#{cell}" for cell in cells] if is_numbering and not cells[0] else cells
+
+
+def _merged(names: list[str], below: list[str]) -> list[str]:
+    """A merged cell names every column below it, but is written only in the first."""
+    merged = names[:1]
+    for index, name in enumerate(names[1:], 1):
+        merged.append(name or (merged[-1] if below[index - 1] and below[index] else ""))
+    return merged
 
 
 def _name_parts(names: list[str], cells: list[str]) -> set[int]:

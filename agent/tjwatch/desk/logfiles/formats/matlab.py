@@ -46,6 +46,8 @@ def _vectors(variables: Mapping[str, Any], prefix: str) -> Iterator[tuple[str, N
     for name, value in variables.items():
         if isinstance(value, dict):
             yield from _vectors(value, f"{prefix}{name}.")
+        elif isinstance(value, list):  # an array of structs
+            yield from _vectors({f"{name}_{n}": each for n, each in enumerate(value, 1)}, prefix)
         elif not isinstance(value, np.ndarray) or value.dtype.kind not in "iuf" or value.size < 2:
             continue
         elif value.ndim == 1:

@@ -4,6 +4,7 @@ import weakref
 from collections import Counter
 from collections.abc import Iterator
 from functools import partial
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -14,7 +15,7 @@ from numpy.typing import NDArray
 from tjwatch.desk.logfiles.cells.lexicon import Tag, meaning
 from tjwatch.desk.logfiles.dialect import Dialect
 from tjwatch.desk.logfiles.formats.content import Content
-from tjwatch.desk.logfiles.formats.vectors import Vector, VectorSheet, evenly_timed
+from tjwatch.desk.logfiles.formats.vectors import Vector, VectorSheet
 from tjwatch.desk.logfiles.remarks import Remarks
 
 
@@ -26,30 +27,31 @@ class TdmsSheet(VectorSheet):
             stream = content.path.open("rb")
             weakref.finalize(self, stream.close)
             self._file = file = TdmsFile.open(stream)
-            groups = [[c for c in group.channels() if _is_readable(c)] for group in file.groups()]
+            channels = [c for group in file.groups() for c in group.channels() if _is_readable(c)]
             is_cut_off = file.file_status.incomplete_final_segment
         except Exception as error:  # npTDMS raises many types for a damaged file
             raise remarks.error(f"this NI TDMS file is damaged: {error}") from error
-        names = Counter(channel.name for channels in groups for channel in channels)
-        if not names:
+        if not channels:
             raise remarks.error("this NI TDMS file has no samples, or is damaged")
         if is_cut_off:
             remarks.warn("the file breaks off in its last segment; the rest is missing")
-        super().__init__([v for each in groups for v in self._group(each, names)], remarks)
+        super().__init__(list(self._timed(channels)), remarks)
 
-    def _group(self, channels: list[Any], names: Counter[str]) -> Iterator[Vector]:
-        timed = {
-            len(c) for c in channels if c.dtype.kind == "M" or Tag.TIME in meaning(c.name).tags
-        }
+    def _timed(self, channels: list[Any]) -> Iterator[Vector]:
+        names = Counter(channel.name for channel in channels)
+        times = [(channel.group_name, len(channel)) for channel in channels if _is_time(channel)]
         clocks = set()
         for channel in channels:
             properties, length = channel.properties, len(channel)
-            step_s = None if length in timed else properties.get("wf_increment")
-            first_s = properties.get("wf_start_offset", 0.0) if step_s else None
-            group = (channel.group_name, length, step_s, first_s)
-            if step_s and group not in clocks:
-                clocks.add(group)
-                yield evenly_timed("time", group, length, first_s or 0.0, step_s)
+            group: tuple[object, ...] = (channel.group_name, length)
+            if group not in times and (clock := _clock(properties)):
+                group = (*group, clock)
+                if group not in clocks:
+                    clocks.add(group)
+                    unit = str(properties.get("wf_xunit_string") or "s")
+                    yield Vector("time", unit, group, length, partial(_ticks, *clock))
+            elif len(as_long := {time for time in times if time[1] == length}) == 1:
+                (group,) = as_long  # The times may stand in a group of their own.
             name = (
                 channel.name if names[channel.name] == 1 else f"{channel.group_name} {channel.name}"
             )
@@ -64,4 +66,21 @@ class TdmsSheet(VectorSheet):
 
 
 def _is_readable(channel: Any) -> bool:
-    return bool(len(channel)) and channel.dtype.kind in "iufM"
+    kind = channel.dtype.kind
+    return bool(len(channel)) and (kind in "iufM" or (kind == "O" and _is_time(channel)))
+
+
+def _is_time(channel: Any) -> bool:
+    return (
+        channel.dtype.kind == "M" or Tag.TIME in meaning(channel.name).tags or channel.name == "t"
+    )
+
+
+def _clock(properties: dict[str, Any]) -> tuple[float, float] | None:
+    """A waveform's first time and its step."""
+    first, step = properties.get("wf_start_offset", 0.0), properties.get("wf_increment")
+    return (first, step) if step and all(isinstance(n, Real) for n in (first, step)) else None
+
+
+def _ticks(first: float, step: float, start: int, end: int) -> NDArray[Any]:
+    return first + step * np.arange(start, end)

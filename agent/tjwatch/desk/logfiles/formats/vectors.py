@@ -25,14 +25,13 @@ class Vector:
     def cells(self, start: int, end: int) -> NDArray[Any]:
         """Blank beyond its length."""
         values = self.read(min(start, self.length), min(end, self.length))
+        if values.dtype.kind == "O":
+            written = [text.encode("ascii", "replace") for text in values]
+            return np.array(written + [b""] * (end - start - len(written)), "S")
         is_date = values.dtype.kind == "M"
         cells = np.full(end - start, "NaT" if is_date else np.nan, "M8[us]" if is_date else "f8")
         cells[: len(values)] = values
         return cells
-
-
-def evenly_timed(name: str, group: Hashable, length: int, first_s: float, step_s: float) -> Vector:
-    return Vector(name, "s", group, length, lambda a, b: first_s + step_s * np.arange(a, b))
 
 
 class VectorSheet(Sheet):

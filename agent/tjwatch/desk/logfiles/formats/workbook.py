@@ -19,6 +19,7 @@ from tjwatch.desk.logfiles.formats.sheet import (
     Sheet,
     number_text,
 )
+from tjwatch.desk.logfiles.formats.splitting import find_delimiter, split_rows
 from tjwatch.desk.logfiles.remarks import Remarks, listed, quoted
 
 
@@ -68,7 +69,10 @@ def _holds_table(sheet: CalamineSheet) -> bool:
 
 
 def _rows(sheet: CalamineSheet) -> Iterator[Row]:
-    if sheet.height:
+    if sheet.width == 1:  # CSV that was opened with the wrong separator has each line in one cell.
+        lines = [_text(values[0]) for values in sheet.iter_rows()]
+        yield from split_rows(lines, find_delimiter(lines), 1)
+    elif sheet.height:
         for line, values in enumerate(sheet.iter_rows(), 1):
             yield line, [_text(value) for value in values]
 

@@ -1,7 +1,7 @@
 """Gives every column of a sheet its role."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from tjwatch.desk.logfiles.cells.lexicon import NONE, Tag, meaning
 from tjwatch.desk.logfiles.dialect import Dialect
@@ -32,7 +32,7 @@ _SIGNS_OF_LIFE = {
     "supply": Role(
         "voltage",
         {Tag.VOLTAGE | Tag.DC: 10, Tag.VOLTAGE: 8},
-        against={**_NO_SIGN_OF_LIFE, Tag.TEMPERATURE | Tag.JUNCTION | Tag.AC: NONE},
+        against={**_NO_SIGN_OF_LIFE, Tag.TEMPERATURE | Tag.JUNCTION | Tag.AC | Tag.MACHINE: NONE},
     ),
 }
 _ANY_READING = Role("reading", {NONE: 1}, against={**_NO_SIGN_OF_LIFE, Tag.AMBIENT: NONE})
@@ -65,10 +65,14 @@ def find_layout(sheet: Sheet, dialect: Dialect, selection: Selection) -> Layout:
         owners = [columns[sheet.require(selection.device_column)]]
     free = [signal for signal in free if signal not in owners]
     signals = labelled_signals(names, value) if names and value else free
+    signals = [_of_one_device(s, owners) if Tag.CYCLE in s.tags else s for s in signals]
     if not signals:
         raise _no_temperature(columns)
 
     switches = _switches(signals, selection)
+    if not (selection.dt or selection.case_column):
+        for switch in switches:
+            _drop_untimed(switch, times)
     used = [signal for switch in switches for signal in switch.signals.values()]
     signs = _signs_of_life(signals, used)
     axes = {s: None if selection.dt else times.axis(s) for s in [*used, *signs.values()]}
@@ -77,12 +81,28 @@ def find_layout(sheet: Sheet, dialect: Dialect, selection: Selection) -> Layout:
     time_columns = [index for axis in axes.values() if axis for index in axis.wanted]
     known = [*owners, *filter(None, [names])]
     if selection.device_column is None:
-        others = [signal for signal in free if signal not in used]
+        read = {signal.index for signal in used}
+        others = [signal for signal in free if signal.index not in read]
         devices.refuse_hidden_devices(sheet, sorted(set(time_columns)), known, others)
     taken = {*time_columns, *(s.index for s in (*used, *known))}
     unused = [s.name for s in signals if s.label and s not in used]
     unused += [signal.name for signal in columns if signal.index not in taken]
     return Layout(switches, axes, owners, names, signs, unused)
+
+
+def _of_one_device(signal: Signal, owners: list[Signal]) -> Signal:
+    """Where a bench's devices take turns, only one device's rows show that its cycles count up."""
+    if not owners or signal.label:
+        return signal
+    whose = list(zip(*(owner.cells for owner in owners), strict=True))
+    cells = [cell for cell, owner in zip(signal.cells, whose, strict=True) if owner == whose[0]]
+    return replace(signal, cells=cells)
+
+
+def _drop_untimed(switch: Switch, times: TimeColumns) -> None:
+    """A vector with no time of its own, such as a model's Rth, is no reading that goes with Tj."""
+    if switch.kind == "tj":
+        switch.signals = {k: s for k, s in switch.signals.items() if k == "tj" or times.axis(s)}
 
 
 def _is_named(signal: Signal, selection: Selection) -> bool:
@@ -93,13 +113,24 @@ def _signs_of_life(signals: Sequence[Signal], used: list[Signal]) -> dict[str, S
     """A load and a voltage, or failing those any other reading."""
     columns, lead = used[0].sheet.columns, used[0]
     if lead.label:  # Except in an export from InfluxDB, the names may be of any device.
-        near = list(signals) if columns[lead.index].name == "_value" else []
+        is_flux, own = columns[lead.index].name == "_value", set(lead.subject)
+        near = [s for s in signals if is_flux or (len(used) == 1 and own and own < set(s.subject))]
     else:
         near = [s for s in signals if columns[s.index].group == columns[lead.index].group]
     near = [signal for signal in near if signal.filled]
     signs = {key: found for key, role in _SIGNS_OF_LIFE.items() if (found := role.contenders(near))}
     signs = signs or {"activity": _ANY_READING.contenders([s for s in near if s not in used][:9])}
-    return {key: found[0] for key, found in signs.items() if found}
+    return {
+        key: max(found, key=lambda sign: _shared_zeros(sign, lead))
+        for key, found in signs.items()
+        if found
+    }
+
+
+def _shared_zeros(sign: Signal, temperature: Signal) -> int:
+    """Of several loads, the converter's own is 0 when its temperature is."""
+    rows = zip(sign.cells, temperature.cells, strict=False)
+    return sum(bool(b) and not (a + b).strip("0.,-") for a, b in rows)
 
 
 def _table_of_readings(
@@ -187,6 +218,11 @@ def _no_temperature(signals: Sequence[Signal]) -> Exception:
         advice += (
             f". To estimate Tj from {names_of(currents)} and a heat sink's temperature, give "
             "--module, with a module that has device data or a rated current"
+        )
+    elif currents := [signal for signal in signals if Tag.CURRENT in signal.tags]:
+        advice += (
+            f". Tj cannot be estimated from {names_of(currents)}: that needs the RMS of a phase "
+            "current in A (--load i_rms=NAME confirms one)"
         )
     return signals[0].sheet.remarks.error(
         f"no column looks like a junction temperature. It has {names_of(signals, 30)}; {advice}"

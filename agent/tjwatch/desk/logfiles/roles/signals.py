@@ -102,26 +102,38 @@ def labelled_signals(names: Signal, values: Signal) -> list[Signal]:
     beside = [i for i, column in enumerate(sheet.columns) if plain(column.name) in UNIT_HEADINGS]
     wanted = dict.fromkeys([names.index, values.index, *beside[:1]], Kind.LABEL)
     heads: dict[str, list[str]] = {}
-    units: dict[str, str | None] = {}
+    units: dict[str, set[str]] = {}
     for block in sheet.blocks(wanted, Remarks("")):
         found, cells = labels(block.cells[names.index]), texts(block.cells[values.index])
-        unit_cells = texts(block.cells[beside[0]]) if beside else None
+        unit_cells = labels(block.cells[beside[0]]) if beside else None
         order = np.argsort(found.codes, kind="stable")
         ends = np.cumsum(np.bincount(found.codes, minlength=len(found.names)))
         for name, rows in zip(map(visible, found.names), np.split(order, ends), strict=False):
             if name and rows.size:
                 head = heads.setdefault(name, [])
                 head += [cells[row] for row in rows[: HEAD_ROWS - len(head)]]
-                if unit_cells and not units.get(name):
-                    units[name] = stated_unit(unit_cells[rows[0]])
+                if unit_cells:
+                    codes = np.unique(unit_cells.codes[rows]).tolist()
+                    units.setdefault(name, set()).update(unit_cells.names[code] for code in codes)
         if len(heads) > MOST_NAMES:
             raise sheet.remarks.error(f"{names_of([names])} holds over {MOST_NAMES:,} names")
     shared = values.tags & Tag.TEMPERATURE
     signals = []
     for (name, head), column in zip(heads.items(), columns_from(list(heads)), strict=True):
-        unit = units.get(name) or cell_unit(head[:50]) or column.unit or values.unit
+        stated = _one_unit(units.get(name, set()), name, sheet.remarks)
+        unit = stated or cell_unit(head[:50]) or column.unit or values.unit
         signals.append(Signal(sheet, values.index, name, unit, head, name, shared))
     return _in_context(signals)
+
+
+def _one_unit(cells: set[str], name: str, remarks: Remarks) -> str | None:
+    """None if some of the cells are no units: a column "unit" may also name machines."""
+    units = {stated_unit(cell) for cell in cells if not is_blank(cell)}
+    if len(units) > 1 and all(map(is_temperature, units)):
+        raise remarks.error(
+            f"{listed([name])} changes its unit ({listed(sorted(cells))}); split the file there"
+        )
+    return units.pop() if len(units) == 1 else None
 
 
 def is_of_a_bench(signals: Iterable[Signal]) -> bool:
@@ -136,6 +148,8 @@ def _in_context(signals: list[Signal]) -> list[Signal]:
     for signal in signals:
         if "w" + plain(signal.name)[1:] in spellings and signal.unit not in _UNIT_TAGS:
             signal.tags &= ~Tag.VOLTAGE  # beside W_IGBT, U_IGBT is a phase
+        if re.fullmatch(r"[qs]\d+", short := plain(signal.name)) and "p" + short[1:] in spellings:
+            signal.tags |= Tag.OTHER_QUANTITY  # beside P1, Q1 and S1 are powers
         if is_solar and Tag.MODULE in signal.tags:
             signal.tags |= Tag.SOLAR
         if is_bench and not signal.tags & Tag.POSITION and "side" not in signal.subject:

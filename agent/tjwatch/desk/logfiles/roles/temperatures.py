@@ -22,9 +22,11 @@ NOT_A_TEMPERATURE = {
 }
 NOT_A_READING = {**NOT_A_TEMPERATURE, Tag.SWING: NONE}
 # From these scores on, a heading names a chip, a place near one, or at least a temperature.
-NAMES_A_CHIP, NAMES_A_PLACE, NAMES_A_TEMPERATURE = 9, 5, 3
+NAMES_A_CHIP, NAMES_A_PLACE, NAMES_A_TEMPERATURE = 8, 5, 3
 _FEWEST_TO_JUDGE = 10
 _COLDEST_PEAK_C = 12
+_LOWEST_RATING_C = 100
+_DOUBTFUL = -3.0  # enough to lose to a heading that is otherwise as good
 
 
 @dataclass
@@ -44,11 +46,11 @@ class Switch:
 def _as_temperature(signal: Signal) -> float:
     values = signal.values
     if Tag.JUNCTION in signal.tags or (signal.tags & IN_A_SWITCH and not signal.filled):
-        return 0  # A junction's sensor may be blank or faulty for a long time.
+        return _DOUBTFUL * _seems_derived(signal)  # It may be blank or faulty for a long time.
     if not signal.is_numeric:
         return RULED_OUT
     if T in signal.tags:
-        return 0
+        return _DOUBTFUL * (bool(signal.tags & IN_A_SWITCH) and _seems_derived(signal))
     # Only the values can show that this is a temperature, and not a state or a count.
     is_counter = len(values) >= _FEWEST_TO_JUDGE and signal.counts_rows and values[0] <= 1
     if is_counter or np.abs(values).max() < _COLDEST_PEAK_C:
@@ -58,18 +60,29 @@ def _as_temperature(signal: Signal) -> float:
     return -5 if Tag.CHIP in signal.tags and (is_count or meaning(signal.name).unknown) else 0
 
 
+def _seems_derived(signal: Signal) -> bool:
+    """Whether it is a raw value, or an unknown word and the values suggest a flag or a limit."""
+    if Tag.RAW in signal.tags and not signal.unit:
+        return True
+    if len(signal.values) < _FEWEST_TO_JUDGE or not meaning(signal.name).unknown:
+        return False
+    low, high = signal.values.min(), signal.values.max()
+    return bool(low == high >= _LOWEST_RATING_C or 0 <= low <= high < _COLDEST_PEAK_C)
+
+
 JUNCTION = Role(
     "junction temperature",
     {
         Tag.JUNCTION: 14,
         Tag.CHIP | T: 10,
-        Tag.CHIP: NAMES_A_CHIP,
+        Tag.CHIP: 9,
         Tag.POSITION: NAMES_A_CHIP,
         Tag.POWER_STAGE | T: 7,
         Tag.MODULE | Tag.CONVERTER | T: 7,
         Tag.MODULE | T: 6,
         Tag.NTC: NAMES_A_PLACE,
         Tag.CONVERTER | T: NAMES_A_PLACE,
+        Tag.MAYBE_CHIP: 4,
         T: NAMES_A_TEMPERATURE,
         NONE: 1,
     },
@@ -105,22 +118,45 @@ def junction_sets(signals: Sequence[Signal]) -> list[list[Signal]]:
     if not has_statistics and not is_of_a_bench(signals):
         signals = [signal for signal in signals if not _is_rating(signal)]
     found = JUNCTION.contenders(signals)
+    found += _other_chips(found, signals)
     sets: dict[object, list[Signal]] = {}
     for signal in found:
         key: object = (_subject(signal), signal.tags & _PLACES)
-        if any(not (s.tags | signal.tags) & STATISTICS for s in sets.get(key, ())):
-            key = signal  # Two plain readings are two switches.
-        sets.setdefault(key, []).append(signal)
+        twins = [s for s in sets.get(key, ()) if not (s.tags | signal.tags) & STATISTICS]
+        # Two plain readings are two switches, unless they differ only in their unit.
+        if not any(signal.unit and s.unit and s.unit != signal.unit for s in twins):
+            sets.setdefault(signal if twins else key, []).append(signal)
+    if sum(bool(s.subject and not s.tags & STATISTICS) for s in found) > 1:
+        # Beside Tj_U and Tj_V, Tj_max is the hotter of the two.
+        sets = {
+            key: members
+            for key, members in sets.items()
+            if any(s.subject or not s.tags & STATISTICS for s in members)
+        }
     firsts = [members[0] for members in sets.values()]
     if len(firsts) > 1 and not _are_peers(firsts):
         raise JUNCTION.tie(found, "--column NAME, once for each switch")
     return list(sets.values())
 
 
+def _other_chips(found: list[Signal], signals: Sequence[Signal]) -> list[Signal]:
+    """Beside Tj_IGBT, T_diode is another switch, but T_IGBT is a sensor near the same one."""
+    if not found or not all(Tag.JUNCTION | Tag.CHIP in signal.tags for signal in found):
+        return []
+    chips = {word for s in found for word in s.subject if Tag.CHIP in meaning(word).tags}
+    return [
+        signal
+        for signal in signals
+        if Tag.CHIP | T in signal.tags
+        and not (signal in found or Tag.NTC in signal.tags or chips & set(signal.subject))
+        and JUNCTION.score(signal) >= NAMES_A_CHIP
+    ]
+
+
 def _is_rating(signal: Signal) -> bool:
     """A lone maximum that never changes is the limit, and no reading."""
     is_long = Tag.MAXIMUM in signal.tags and len(signal.values) >= _FEWEST_TO_JUDGE
-    return is_long and signal.values.min() == signal.values.max() >= 100
+    return is_long and signal.values.min() == signal.values.max() >= _LOWEST_RATING_C
 
 
 def _subject(signal: Signal) -> tuple[str, ...]:
@@ -133,7 +169,9 @@ def _subject(signal: Signal) -> tuple[str, ...]:
 def _are_peers(signals: list[Signal]) -> bool:
     """Whether they are several switches, rather than rivals for one."""
     worst = min(map(JUNCTION.heading_score, signals))
-    if worst >= NAMES_A_CHIP or all(Tag.MODULE in signal.tags for signal in signals):
+    if worst >= NAMES_A_CHIP or any(
+        all(tag in signal.tags for signal in signals) for tag in (Tag.MODULE, Tag.MAYBE_CHIP)
+    ):
         return True
     if all(s.label and not meaning(s.label).tags & (T | _PLACES) for s in signals):
         return True  # mere names of devices
@@ -152,16 +190,21 @@ def _is_number(subject: tuple[str, ...]) -> bool:
 def explain_choice(chosen: list[Signal], signals: Sequence[Signal]) -> None:
     """Say how far the counted signals are from being named as junction temperatures."""
     remarks, names = chosen[0].sheet.remarks, names_of(chosen)
-    score = max(map(JUNCTION.heading_score, chosen))
+    score, said = max(map(JUNCTION.heading_score, chosen)), meaning(chosen[0].name)
     if score < NAMES_A_TEMPERATURE:
         remarks.warn(
             f"nothing says that {names} is a temperature; it is merely the only column that "
             f"could be. Confirm it with --column {names_of(chosen, 1)}"
         )
-    elif score < NAMES_A_PLACE and meaning(chosen[0].name).unknown and not chosen[0].label:
+    elif score < NAMES_A_PLACE and said.unknown and (T in said.tags or not chosen[0].label):
         remarks.warn(
             f"nothing says that {names} is measured in the converter; it is merely the only "
             f"temperature that could be. Confirm it with --column {names_of(chosen, 1)}"
+        )
+    elif score == JUNCTION.points[Tag.MODULE | T] and any(map(_is_of_a_solar_plant, signals)):
+        remarks.warn(
+            f"{names} may be of a solar panel rather than of a power module. Confirm it with "
+            f"--column {names_of(chosen, 1)}"
         )
     elif score < NAMES_A_CHIP:
         remarks.note(
@@ -174,6 +217,15 @@ def explain_choice(chosen: list[Signal], signals: Sequence[Signal]) -> None:
                 f"{names_of([signal])} was left out, because it seems to be in {signal.unit}. If "
                 "it is a temperature, give --column for it, and --unit"
             )
+        elif JUNCTION.heading_score(signal) >= score >= NAMES_A_CHIP and _seems_derived(signal):
+            remarks.warn(
+                f"{names_of([signal])} was left out, because its first values do not look like a "
+                "switch's temperature. If it is one, give --column for each switch"
+            )
+
+
+def _is_of_a_solar_plant(signal: Signal) -> bool:
+    return Tag.SOLAR in signal.tags or any(w.endswith(("yield", "ertrag")) for w in signal.subject)
 
 
 def add_companions(switches: list[Switch], others: list[Signal], case: list[Signal] | None) -> None:

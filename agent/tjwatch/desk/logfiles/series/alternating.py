@@ -14,6 +14,7 @@ _FEWEST_ROWS = 20  # in a window; fewer give a noisy RMS, whose swings would cou
 _HALF_PERIODS = 10  # in a window, at least
 _LONGEST_WINDOW_S = 10
 _SLOWEST_HALF_PERIOD_S = 1.0
+_SLOWEST_WITH_OFFSET_S = 0.1  # half a period
 _FEWEST_REVERSALS = 8
 
 
@@ -23,7 +24,8 @@ def rms_window_s(time: Floats, current: Floats, name: str, remarks: Remarks) -> 
     A current that keeps its sign for longer is one that changes between motoring and braking.
     """
     squares = current**2
-    if not 0.2 * squares.sum() < squares[current < 0].sum() < 0.8 * squares.sum():
+    negative_share = squares[current < 0].sum() / (squares.sum() or 1)
+    if not 0.01 < negative_share < 0.99:
         return None
     clear = np.flatnonzero(squares > squares.mean() / 100)
     reversals = clear[1:][np.diff(np.sign(current[clear])) != 0]
@@ -37,6 +39,9 @@ def rms_window_s(time: Floats, current: Floats, name: str, remarks: Remarks) -> 
     # Sampled more slowly than it alternates, the sign changes at random: not with every row.
     is_aliased = rows <= 2 and np.std(np.abs(current[clear])) > np.abs(current[clear]).mean() / 4
     if rows * row_s > _SLOWEST_HALF_PERIOD_S and not is_aliased:
+        return None
+    # With an offset it may also be noise between loads, unless it is as fast as a grid or a motor.
+    if not 0.2 < negative_share < 0.8 and (is_aliased or rows * row_s > _SLOWEST_WITH_OFFSET_S):
         return None
     window = math.ceil(round(max(_FEWEST_ROWS, _HALF_PERIODS * rows) * row_s, 2)) or 1
     if window > _LONGEST_WINDOW_S:

@@ -6,13 +6,14 @@ from functools import cached_property
 
 import numpy as np
 
+from tjwatch.desk.logfiles.cells.lexicon import Tag, meaning
 from tjwatch.desk.logfiles.dialect import Dialect
 from tjwatch.desk.logfiles.formats.sheet import Sheet
 from tjwatch.desk.logfiles.remarks import Remarks, counted, listed, quoted
 from tjwatch.desk.logfiles.roles.layout import find_layout
 from tjwatch.desk.logfiles.roles.load import PHASES
 from tjwatch.desk.logfiles.roles.signals import Signal, names_of
-from tjwatch.desk.logfiles.roles.temperatures import Switch
+from tjwatch.desk.logfiles.roles.temperatures import IN_A_SWITCH, Switch
 from tjwatch.desk.logfiles.selection import Selection
 from tjwatch.desk.logfiles.series.alternating import RmsCurrent
 from tjwatch.desk.logfiles.series.bench import CycleRows
@@ -24,6 +25,7 @@ from tjwatch.desk.logfiles.series.sleep import SleepFilter
 from tjwatch.desk.logfiles.times.axis import TimeAxis
 from tjwatch_models.arrays import Floats
 
+_BESIDE = Tag.AMBIENT | Tag.HEAT_SINK | Tag.CASE
 NameOf = Callable[[tuple[str, ...]], str]
 
 
@@ -194,6 +196,13 @@ class Reader:
         return tuple(name.split("/")) if name.count("/") == 2 else (name,)
 
     def _doubt_names(self) -> None:
+        places = {name: meaning(name.partition("/")[0]).tags for name in self._device_rows}
+        beside = [n for n, tags in places.items() if tags & _BESIDE and not tags & IN_A_SWITCH]
+        if beside and self.layout.devices and any(tags & IN_A_SWITCH for tags in places.values()):
+            self.sheet.remarks.warn(
+                f"{listed(beside, 3)}: counted as switches, but named as other places. Ignore "
+                "their results"
+            )
         if doubtful := lookalikes(self._device_rows):
             name, usual = next(iter(doubtful.items()))
             more = f", and so for {len(doubtful) - 1:,} more" if len(doubtful) > 1 else ""

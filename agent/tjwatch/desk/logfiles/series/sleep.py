@@ -22,12 +22,13 @@ _MOST_HELD = 100_000
 class SleepFilter:
     """Zeros are true where the converter is awake, or where the temperature runs through them.
 
-    `zero` is what a written 0 is in °C.
+    `zero` is what a written 0 is in °C. 0 °C counts as one too: a portal may convert it to 32 °F.
     """
 
     def __init__(self, column: str, zero: float) -> None:
-        self._column, self._zero = quoted(column), zero
-        self._before: Floats = np.full(2, np.nan)  # the last readings, less `zero`
+        self._column, self._zeros = quoted(column), (zero, 0.0)
+        self._before: Floats = np.full(2, np.nan)  # the last readings
+        self._has_slept = False
         self._largest = dict.fromkeys(SIGNS_OF_LIFE, 0.0)
         self._held: Run | None = None
 
@@ -35,8 +36,8 @@ class SleepFilter:
         """Zeros at the end wait for the reading that follows them."""
         run = run if self._held is None else joined([self._held, run])
         self._held, readings = None, run.values[run.sensor]
-        if readings[-1] == self._zero:
-            awake = np.flatnonzero(readings != self._zero)
+        if readings[-1] in self._zeros:
+            awake = np.flatnonzero(readings != readings[-1])
             end = int(awake[-1]) + 1 if awake.size else 0
             if len(run) - end < _MOST_HELD:
                 self._held, run = joined([run[end:]]), run[:end]
@@ -52,11 +53,12 @@ class SleepFilter:
         for key, values in signs.items():
             self._largest[key] = np.fmax.reduce(values, initial=self._largest[key])
         readings = run.values[run.sensor]
-        is_zero = readings == self._zero
+        is_zero = (readings == self._zeros[0]) | (readings == self._zeros[1])
         if is_zero.any():
             idle = [~(values > _IDLE_SHARE * self._largest[key]) for key, values in signs.items()]
-            is_idle = np.logical_and.reduce(idle) if idle else _lasts_a_night(run.time, is_zero)
-            is_false, jumps = self._unexplained(readings - self._zero, is_zero)
+            self._has_slept |= _lasts_a_night(run.time, is_zero)
+            is_idle = np.logical_and.reduce(idle) if idle else self._has_slept
+            is_false, jumps = self._unexplained(readings, is_zero)
             asleep = is_false & is_idle
             if (jumps & ~asleep).any():
                 remarks.warn(
@@ -71,7 +73,7 @@ class SleepFilter:
                     "logs it. Those rows were left out, so the cold of the night is not counted"
                 )
                 run = run[~asleep]
-        self._before = np.concatenate([self._before, readings[-2:] - self._zero])[-2:]
+        self._before = np.concatenate([self._before, readings[-2:]])[-2:]
         if len(run):
             yield run
 
@@ -83,6 +85,7 @@ class SleepFilter:
         padded = np.concatenate([self._before, readings, [np.nan] * 2])
         before, after = padded[starts + 1], padded[ends + 2]
         step = np.fmax(np.abs(before - padded[starts]), np.abs(after - padded[ends + 3]))
+        before, after = before - readings[starts], after - readings[ends - 1]
         distance = np.fmax(np.abs(before), np.abs(after))
         is_short = ends - starts <= _LONGEST_CROSSING
         is_reached = is_short & ((before * after < 0) | (distance <= 2 * step))
@@ -97,7 +100,7 @@ def _runs(is_zero: NDArray[np.bool_]) -> tuple[NDArray[np.intp], NDArray[np.intp
     return edges[::2], edges[1::2]
 
 
-def _lasts_a_night(time: Floats, is_zero: NDArray[np.bool_]) -> NDArray[np.bool_]:
+def _lasts_a_night(time: Floats, is_zero: NDArray[np.bool_]) -> bool:
     """Without another column, only hours of exactly 0 show sleep. Shorter runs then are too."""
     starts, ends = _runs(is_zero)
-    return is_zero & bool((time[ends - 1] - time[starts] >= _SHORTEST_NIGHT_S).any())
+    return bool((time[ends - 1] - time[starts] >= _SHORTEST_NIGHT_S).any())
