@@ -56,11 +56,10 @@ class KernelsHook(BuildHookInterface):
         if current := current_modules():
             return current
         if not (problem := obstacle()):
-            # pip's isolation is on PYTHONPATH too.
-            path = os.pathsep.join(filter(None, [str(MODELS), os.environ.get("PYTHONPATH")]))
             command = [sys.executable, "-m", "tjwatch_models.compiler.build", folder]
-            environment = os.environ | {"PYTHONPATH": path, "PYTHONDONTWRITEBYTECODE": "1"}
-            if subprocess.run(command, env=environment).returncode:
+            environment = os.environ | {"PYTHONSAFEPATH": "", "PYTHONDONTWRITEBYTECODE": "1"}
+            # Not by PYTHONPATH: pip takes the folders of an earlier editable install off it.
+            if subprocess.run(command, env=environment, cwd=MODELS).returncode:
                 problem = "the build failed"
         if problem:
             self.app.display_warning(f"The kernels are not compiled ahead of time: {problem}.")

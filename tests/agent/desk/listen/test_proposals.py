@@ -52,7 +52,7 @@ def pasted(topic, message):
         ),
         ("inv/12/u-hi/temp", 87.5, {"12/u-hi": 87.5}),
         ("inv/12", {"state": {"tj": 71.5, "heatsink": 50, "current": 10}}, {"12/tj": 71.5}),
-        ("inv/12", gzip.compress(b'{"temps": [40, 50]}'), {"12/0": 40, "12/1": 50}),
+        ("inv/12", gzip.compress(b'{"temps": [40, 50]}', mtime=0), {"12/0": 40, "12/1": 50}),
         ("inv/12", {"t0": T0, "dt": 0.1, "tj": [40, 50]}, {"12/tj": 50}),
         ("inv/12", {"ENERGY": {"Current": 12.1}, "Probe": {"Temperature": 45}}, {"12/switch": 45}),
         (
