@@ -148,6 +148,7 @@ def test_an_optional_path_that_finds_nothing_is_noted_once_and_costs_no_sample()
         gzip.compress(b'{"t": %d,' % T0) + gzip.compress(b' "tj": 40}'),
         gzip.compress(binary_frame(T0, 1, [40])),
     ],
+    ids=["whole", "two members", "binary"],
 )
 def test_gzip_is_recognised(packed):
     assert Reading().send("tjwatch/s/c/x/tj", packed).samples == {"s/c/x": [(T0, 40)]}
