@@ -28,6 +28,7 @@ _OVERSHOOT = 4.0  # What noise adds to a swing, in standard deviations.
 _NOISY_GAIN, _COARSE_GAIN = 1.1, 1.25  # Rounding errs in both directions, so it may be larger.
 _STUCK_REPEATS = 30
 _STUCK_NOISY_S, _STUCK_WARM_S, _STUCK_S = 600.0, HOUR, 18 * HOUR
+_LARGE_STEP_K = 10.0
 _WARM_C, _FINE_K = 50.0, 0.2
 
 
@@ -84,8 +85,15 @@ class Sensor:
         return found
 
     def spike_at(self, time: float) -> Spike | None:
-        """One of the largest lone spikes, between its neighbours, if `time` is between those."""
-        for before, spike, after in self._array["spikes"][0].tolist():
+        """One of the largest lone spikes, between its neighbours, if `time` is between those.
+
+        The newest sample is a spike if it made a large step. The one before it is both neighbours.
+        """
+        record = self._array[0]
+        spikes, before, last = (record[name].tolist() for name in ("spikes", "before", "last"))
+        if record["known"] == 2 and time == last[1] and abs(last[0] - before[0]) > _LARGE_STEP_K:
+            spikes.append([before, last, [before[0], math.nextafter(time, math.inf)]])
+        for before, spike, after in spikes:
             if before[1] < time < after[1]:
                 return Point(*before), Point(*spike), Point(*after)
         return None
