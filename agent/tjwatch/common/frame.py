@@ -50,6 +50,8 @@ class Frame:
     """With `load`, the temperature of the air or coolant that enters the heat sink."""
     after_fault: Floats | None = None
     """Set by the screen: 1 where it dropped a faulty reading just before this sample."""
+    historical: bool = False
+    """True if the sender says that these are old samples, so that they are no clock step."""
 
     def __len__(self) -> int:
         return len(self.tj)
