@@ -76,7 +76,7 @@ def test_an_alert_is_acknowledged_kept_across_a_restart_and_cleared(agent, broke
     assert "no alert" in agent.cli("alerts", "ack", DEVICE, expect=2).stderr
 
 
-def test_sighup_reprices_resubscribes_and_survives_a_bad_file(agent, broker, mqtt):
+def test_sighup_recomputes_resubscribes_and_survives_a_bad_file(agent, broker, mqtt):
     agent.start(broker)
     mqtt.send(DEVICE, pulses(10))
     before = agent.report(DEVICE, samples=41)["damage"]
@@ -93,7 +93,7 @@ def test_sighup_reprices_resubscribes_and_survives_a_bad_file(agent, broker, mqt
     )
     # CIPS08: life goes with the bond current to the power -0.716.
     assert agent.report(DEVICE, module="strong")["damage"] == pytest.approx(before * 2**0.716, 1e-3)
-    assert "priced again" in agent.stored("events", 5, DEVICE)[0]["message"]
+    assert "was recomputed" in agent.stored("events", 5, DEVICE)[0]["message"]
     mqtt.publish("plc/7/data", {"ts": 1766300000250, "igbt": {"u_hi": 875}})
     agent.report("plc/7/u_hi", tj=87.5, last_sample_time=1766300000.25)
 

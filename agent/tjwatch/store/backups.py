@@ -2,14 +2,15 @@
 
 import shutil
 import sqlite3
+import tempfile
 import time
-from contextlib import closing
+from collections.abc import Iterator
+from contextlib import closing, contextmanager, suppress
 from pathlib import Path
+from typing import IO
 
-from tjwatch.common.steps import finish
 from tjwatch.store import schema
-from tjwatch.store.log import LogReader
-from tjwatch.store.recent import Recent
+from tjwatch.store.log import path_beside
 
 _FOLDER = "backups"
 
@@ -26,8 +27,8 @@ def make(state_dir: Path, keep: int) -> None:
     draft = folder / "state.new"
     try:
         draft.unlink(missing_ok=True)
-        log = LogReader(state_dir / schema.STATE_FILE)
         with (
+            _copy_of_log(state_dir) as log,
             closing(schema.connect(state_dir / schema.STATE_FILE, "mode=ro")) as state,
             closing(sqlite3.connect(draft)) as copy,
         ):
@@ -35,9 +36,7 @@ def make(state_dir: Path, keep: int) -> None:
             state.backup(copy)
             copy.execute("PRAGMA journal_mode = DELETE")
             schema.migrate(copy)
-            recent = Recent.read(log, copy)
-            with copy:
-                recent.write(copy, finish(recent.compress()))
+            _embed(log, copy)
             schema.verify(copy)
         earlier = newest_first(state_dir)
         number = int(earlier[0].stem.removeprefix("state-")) + 1 if earlier else 1
@@ -46,6 +45,28 @@ def make(state_dir: Path, keep: int) -> None:
         draft.unlink(missing_ok=True)
     for old in earlier[keep - 1 :]:
         old.unlink()
+
+
+@contextmanager
+def _copy_of_log(state_dir: Path) -> Iterator[IO[bytes]]:
+    """Taken before the state file's copy, so that a checkpoint in between loses nothing."""
+    with tempfile.TemporaryFile(dir=state_dir) as copy:
+        with (
+            suppress(FileNotFoundError),
+            path_beside(state_dir / schema.STATE_FILE).open("rb") as log,
+        ):
+            shutil.copyfileobj(log, copy)
+        yield copy
+
+
+def _embed(log: IO[bytes], backup: sqlite3.Connection) -> None:
+    """Unread, because a large fleet's log would take much time and memory."""
+    with backup:
+        size, _ = log.tell(), log.seek(0)
+        query = "UPDATE checkpoint SET log = zeroblob(?) WHERE log IS NULL"
+        if size and backup.execute(query, (size,)).rowcount:
+            with backup.blobopen("checkpoint", "log", 1) as blob:
+                shutil.copyfileobj(log, blob)
 
 
 def set_aside(state_dir: Path) -> Path | None:

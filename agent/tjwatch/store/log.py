@@ -83,15 +83,18 @@ class LogWriter:
 
 
 class LogReader:
-    """Make it before the state file is read. A checkpoint in between then loses nothing."""
-
-    def __init__(self, state_file: Path) -> None:
-        try:
-            self._content = path_beside(state_file).read_bytes()
-        except FileNotFoundError:
-            self._content = b""
+    def __init__(self, content: bytes) -> None:
+        self._content = content
         self.has_lost_commits = False
         """Whether whole records follow a damaged one. A damaged last one was never a commit."""
+
+    @classmethod
+    def beside(cls, state_file: Path) -> "LogReader":
+        """Call this before the state file is read. A checkpoint in between then loses nothing."""
+        try:
+            return cls(path_beside(state_file).read_bytes())
+        except FileNotFoundError:
+            return cls(b"")
 
     def commits(self, checkpoint: bytes) -> Iterator[Changes]:
         start = 0

@@ -22,7 +22,7 @@ class StateReader:
         self._db = db
         if recent is None:
             path = db.execute("PRAGMA database_list").fetchone()[2]
-            recent = Recent.read(LogReader(Path(path)), db)
+            recent = Recent.read(LogReader.beside(Path(path)), db)
         self.recent = recent
 
     @classmethod

@@ -48,7 +48,11 @@ class Recent:
     @classmethod
     def read(cls, log: LogReader, db: sqlite3.Connection) -> "Recent":
         recent = cls()
-        if checkpoint := checkpoint_of(db):
+        if db.execute("PRAGMA user_version").fetchone()[0] < 2:
+            return recent
+        for checkpoint, own_log in db.execute("SELECT name, log FROM checkpoint").fetchall():
+            if own_log is not None:  # It is a backup.
+                log = LogReader(own_log)
             for recent.last in log.commits(checkpoint):
                 recent.add(recent.last)
         recent.has_lost_commits = log.has_lost_commits
@@ -132,16 +136,8 @@ class Recent:
             for point in points:
                 _add_history(db, device, point)
         checkpoint = os.urandom(8)
-        db.execute("INSERT OR REPLACE INTO checkpoint VALUES (1, ?)", (checkpoint,))
+        db.execute("INSERT OR REPLACE INTO checkpoint VALUES (1, ?, NULL)", (checkpoint,))
         return checkpoint
-
-
-def checkpoint_of(db: sqlite3.Connection) -> bytes | None:
-    """None for a file that has had none, as in format 1."""
-    if db.execute("PRAGMA user_version").fetchone()[0] < 2:
-        return None
-    row = db.execute("SELECT name FROM checkpoint").fetchone()
-    return bytes(row[0]) if row else None
 
 
 def _stored_list(items: bytes) -> bytes:

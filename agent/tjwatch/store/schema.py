@@ -57,7 +57,7 @@ DELETE FROM journal WHERE id IN (
 CREATE INDEX journal_by_subject ON journal (subject, name);
 CREATE INDEX part_by_subject ON part (subject);
 CREATE INDEX closed_by_device ON closed (device);
-CREATE TABLE checkpoint (id INTEGER PRIMARY KEY, name BLOB NOT NULL);
+CREATE TABLE checkpoint (id INTEGER PRIMARY KEY, name BLOB NOT NULL, log BLOB);
 PRAGMA user_version = 2;
 COMMIT;
 """

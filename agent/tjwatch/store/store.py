@@ -40,7 +40,7 @@ class Store:
         self._log: LogWriter | None = None
         """None when the next write must be a checkpoint."""
         self.outbox = outbox.Outbox(self._db)
-        self._recent = Recent.read(LogReader(self._path), self._db())
+        self._recent = Recent.read(LogReader.beside(self._path), self._db())
         # Reports wait in memory only until the next commit, so no older one can be undelivered.
         self._unqueued, self._recent.last = _report_entries(self._recent.last), {}
 

@@ -113,5 +113,6 @@ def test_the_watchdog_is_fed_without_a_broker_but_not_while_a_commit_is_stuck(ag
     assert [manager.next() for _ in range(3)] == ["READY=1", "WATCHDOG=1", "WATCHDOG=1"]
     with closing(sqlite3.connect(agent.state_dir / "state.db", isolation_level=None)) as other:
         other.execute("BEGIN IMMEDIATE")
+        (agent.state_dir / "state.db-log").unlink()  # so that the next commit needs SQLite
         assert None in (manager.next(1.5) for _ in range(8))
     assert manager.next(30) == "WATCHDOG=1"
