@@ -139,3 +139,19 @@ def test_the_first_minutes_of_a_later_case_sensor_raise_nothing(tmp_path):
     expected = 0.5 / (3000 * 2**4.44) * (1 + 40_000 / 24)
     assert report.reports[0]["damage_case"] == pytest.approx(expected, rel=0.01)
     assert bench.alerts == []
+
+
+@pytest.mark.parametrize(
+    ("frame", "alert"),
+    [
+        (pulses(1, T0 + 40, high=160.0), "over-temperature"),
+        (pulses(200, T0 + 40), "worn"),
+        (pulses(20, T0 + 40), "life-under-90d"),  # as the learning ends
+    ],
+)
+def test_an_alert_does_not_wait_for_the_next_report(frame, alert, tmp_path):
+    sections = {"devices": [{"prior_damage": 0.7999}], "forecast": {"learning": "100s"}}
+    bench = Bench(tmp_path, now=T0 + 1000, **sections)
+    assert bench.send(pulses(10)).commit().alerts == []
+    batch = bench.send(frame).state.commit(bench.now, report=False)
+    assert alert in [each["name"] for each in batch.alerts]

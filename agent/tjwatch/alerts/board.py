@@ -8,7 +8,7 @@ A hold is over when either the gateway's time or the device's observed time has 
 it also works on a backlog.
 """
 
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Container, Iterable
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -94,6 +94,23 @@ class AlertBoard:
             elif subject.holding_since:
                 self._is_over(name, rule_name, None, values, now)
         return len(self._transitions) > before
+
+    def could_change(self, name: str, known: Report, unknown: Container[str]) -> bool:
+        """False if `evaluate` would do nothing, whatever the values of the `unknown` fields."""
+        subject = self._subjects.get(name)
+        if subject is None or subject.checks is None or subject.holding_since or subject.flags:
+            return True
+        for rule_name, field_name, direction, threshold, rule in subject.checks:
+            value, is_raised = known.get(field_name), rule_name in subject.raised
+            if value is None and field_name in unknown:
+                if is_raised or not (rule.wait_for_learning and known["learning"]):
+                    return True
+            elif is_raised:
+                if value is None or direction * (value - rule.clear_level) <= 0:
+                    return True
+            elif value is not None and direction * (value - threshold) > 0:
+                return True
+        return False
 
     def acknowledge(self, subject: str, rule: str, by: str, now: float) -> Alert | None:
         """None if no such alert is raised. A second acknowledgement changes nothing."""

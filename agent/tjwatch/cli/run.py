@@ -15,6 +15,7 @@ from tjwatch.service.validation import check_usable
 
 log = logging.getLogger(__name__)
 
+_OBJECTS_A_COLLECTION = 20_000  # At Python's 700, a large commit walks all devices several times.
 _M_ARENA_MAX = -8  # from glibc's malloc.h
 
 
@@ -51,6 +52,7 @@ def run(args: argparse.Namespace) -> int:
     state = AgentState(config)
     try:
         gc.freeze()  # Else each full collection walks all that was imported, with messages waiting.
+        gc.set_threshold(_OBJECTS_A_COLLECTION)
         kernels = kernel_in_use()
         log.info(
             "%d devices in %s, %s kernels", len(state.monitor.devices), state.state_dir, kernels

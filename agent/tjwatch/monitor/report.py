@@ -55,7 +55,7 @@ def forecast_for(device: Device) -> Forecast:
         "mechanism": mechanism,
         "observed_h": observed_s / HOUR,
         "coverage": min(_ratio(observed_s, device.span_s, 1.0), 1.0),
-        "learning": observed_s < learning_s - 1e-3 or observed_s == 0,
+        "learning": _is_learning(device),
         "module": module.name,
         "model": wear.mechanisms[POWER].model.name,
         "generic_module": module.name == GENERIC_MODULE,
@@ -67,6 +67,20 @@ def forecast_for(device: Device) -> Forecast:
     add_range(fields, warnings, summaries, module, cap_h)
     fields["warnings"] = sorted(warnings)
     return Forecast(fields, ageings)
+
+
+def counted_fields(device: Device) -> Report:
+    """Those fields of `forecast_for` that need no forecast, and so cost far less."""
+    observed_s, learning_s = device.observed_s, device.forecast.learning
+    fields = device.fields()
+    for name, each in device.wear.summaries(observed_s, learning_s).items():
+        fields["damage" if name == POWER else "damage_case"] = each.ageing.damage
+    fields["observed_h"], fields["learning"] = observed_s / HOUR, _is_learning(device)
+    return fields
+
+
+def _is_learning(device: Device) -> bool:
+    return device.observed_s < device.forecast.learning - 1e-3 or device.observed_s == 0
 
 
 def converter_report(

@@ -12,12 +12,15 @@ from tjwatch.common.steps import Steps
 from tjwatch.monitor import saving
 from tjwatch.monitor.device import Device
 from tjwatch.monitor.monitor import Monitor
-from tjwatch.monitor.report import Forecast, converter_report, forecast_for
+from tjwatch.monitor.report import Forecast, converter_report, counted_fields, forecast_for
 from tjwatch.service.journal import Journal
 from tjwatch.store.packing import Encoded, encode
 
 # With prior_hours these rest on the observed rate, so they are a forecast too.
 _FROM_THE_RATE = ("damage", "damage_conservative", "damage_case", "failure_probability")
+
+# While these have moved by less than this share, the last forecast still holds.
+_BASIS, _STEADY = ("damage", "damage_case", "observed_h"), 1e-5
 
 
 class Due(Flag):
@@ -135,15 +138,17 @@ class ChangeCollector:
     ) -> None:
         name, converter = device.name, _converter_of(device.name)
         values, forecast = device.intake_fields(now), None
+        # Give each peak to the rules once. Otherwise one spike looks like lasting overheating.
+        if (peak := values.get("tj_peak")) is not None:
+            values["tj_peak"] = device.take_fresh_peak()
         if device.has_record:
+            if name in self._unreported and not report and self._is_uneventful(device, values):
+                return
             is_stale = name in self._unreported or name not in self.reports
             forecast = forecast_for(device) if is_stale else self._forecasts[converter][name]
             values = forecast.fields | values
             if values["learning"] and device.wear.prior_hours:
                 muted = (*muted, *_FROM_THE_RATE)
-        # Give each peak to the rules once. Otherwise one spike looks like lasting overheating.
-        if (peak := values.get("tj_peak")) is not None:
-            values["tj_peak"] = device.take_fresh_peak()
         alerted = self._alerts.evaluate(name, values, now, muted)
         is_due = report or alerted or name not in self.reports
         if forecast is None or not is_due or name in self.unsettled:
@@ -162,6 +167,15 @@ class ChangeCollector:
             device.history_h = device.observed_h
             batch.history.append((name, _history_point(values)))
             self._save_slow_parts(batch, device)
+
+    def _is_uneventful(self, device: Device, intake: Report) -> bool:
+        """Whether no alert can change, so that the forecast can wait for the next report."""
+        if (last := self.reports.get(device.name)) is None:
+            return False
+        known = counted_fields(device) | intake
+        if all(abs(known.get(k, 0) - last.get(k, 0)) <= _STEADY * last.get(k, 0) for k in _BASIS):
+            known = last | known
+        return not self._alerts.could_change(device.name, known, unknown=last)
 
     def _save(self, batch: Batch, device: Device, now: float) -> None:
         name = device.name

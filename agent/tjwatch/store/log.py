@@ -48,9 +48,9 @@ class LogWriter:
     def is_in_place(self) -> bool:
         return os.fstat(self._file).st_nlink > 0
 
-    def compress(self, changes: Changes) -> Steps[bytes]:
-        """The body of the next record. Yields between sections."""
-        body = []
+    def compress(self, changes: Changes) -> Steps[bytearray]:
+        """The next record, with room for its header. Yields between sections."""
+        record = bytearray(_HEADER.size)
         for name, values in changes.items():
             subjects, label = list(values), name.encode()
             for start in range(0, len(subjects), _SUBJECTS_A_SECTION):
@@ -62,16 +62,17 @@ class LogWriter:
                 level = 9 if len(raw) <= _WINDOW else 1
                 compressor = zlib.compressobj(level, wbits=-15, zdict=self._previous.get(name, b""))
                 packed = compressor.compress(raw) + compressor.flush()
-                body += [_SECTION.pack(len(label), len(packed)), label, packed]
+                record += _SECTION.pack(len(label), len(packed)) + label + packed
                 self._previous[name] = raw[-_WINDOW:]
                 self.raw_bytes += len(raw)
                 yield
-        return b"".join(body)
+        return record
 
-    def append(self, body: bytes) -> None:
+    def append(self, record: bytearray) -> None:
         """On disk on return. After an exception the writer must not be used again."""
-        record = _HEADER.pack(self._checkpoint, len(body), zlib.crc32(body)) + body
-        record = record.ljust(_whole_pages(len(record)), b"\0")
+        with memoryview(record)[_HEADER.size :] as body:
+            _HEADER.pack_into(record, 0, self._checkpoint, len(body), zlib.crc32(body))
+        record += bytes(-len(record) % _PAGE)
         if os.pwrite(self._file, record, self._end) < len(record):
             raise OSError("the disk took only a part of the commit")
         getattr(os, "fdatasync", os.fsync)(self._file)
