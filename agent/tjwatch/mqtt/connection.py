@@ -181,7 +181,8 @@ class Connection:
 
     def _keep_alive(self) -> None:
         """paho's own check gives up on a ping whose answer is queued behind a long backlog."""
-        self._unanswered_pings += 1
+        if not self._is_paused:  # Else the answer may be waiting, unread.
+            self._unanswered_pings += 1
         if self._unanswered_pings > _MOST_UNANSWERED_PINGS:
             self._end(Disconnected("it has stopped answering"))
         else:

@@ -28,6 +28,7 @@ log = logging.getLogger(__name__)
 _NAMES_AT_ONCE = 250
 _FIRST_TIMEOUT_S, _LATER_TIMEOUT_S = 4.0, 60.0
 """Reports wait for the first try, so that one is short."""
+_SECONDS_A_NAME = 0.04  # more, since many new switches mostly come with a backlog
 _GATHER_S = 0.02
 
 Findings = dict[str, Found]
@@ -173,7 +174,7 @@ class Finder:
             return server
         before = min(lookups[name].since for name in names)
         try:
-            async with asyncio.timeout(timeout_s):
+            async with asyncio.timeout(timeout_s + _SECONDS_A_NAME * len(names)):
                 doubt = await _SERVERS[server](state.monitor.config, names, before, found)
         except (Disconnected, Undelivered, TimeoutError) as failure:
             self._say_once(
