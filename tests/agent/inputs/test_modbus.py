@@ -84,6 +84,9 @@ def test_each_kind_of_model_is_found_at_each_base(number, base):
         (inverter(112), {"phases": 1, "v_ac": 460}),
         (inverter(701, {2: 0, 35: NO_INT16}), {"phases": 1, "v_ac": 230}),
         (inverter(103, {3: NO_UINT16, 2: 960}), {"i_rms": 32}),
+        (inverter(103, {3: 0, 2: 960}), {"i_rms": 32}),
+        (inverter(103, {18: 0, 20: 24, 21: 3}), {"power_factor": 0.6}),
+        (inverter(103, {10: 0, 7: 4000}), {"v_ac": 400}),
         (inverter(103, {14: -1800}), {"power_factor": -0.9}),
         (inverter(103, {18: NO_INT16, 20: 24, 21: 3}), {"power_factor": 0.6}),
         (inverter(103, {2: 0, 3: 0, 14: 0, 18: 0}), {"i_rms": 0, "power_factor": 1}),
@@ -93,6 +96,10 @@ def test_each_kind_of_model_is_found_at_each_base(number, base):
 )
 def test_phases_signs_and_points_that_are_missing(registers, changed):
     assert read_once(sunspec(registers))[0] == pytest.approx(THREE_PHASE | changed)
+
+
+def test_a_frequency_of_zero_is_no_standstill():
+    assert "frequency_hz" not in read_once(sunspec(inverter(103, {16: 0})))[0]
 
 
 def test_a_string_voltage_gives_way_to_the_configured_dc_link():

@@ -126,19 +126,20 @@ def _ac_load(points: Mapping[str, float], legs: float) -> dict[str, float]:
     """`legs` is NaN or out of range if the device does not tell."""
     legs = legs if legs in (1, 2, 3) else math.nan
     # SunSpec's total current is the sum over the phases.
-    current = _first_known(points["AphA"], points["A"] / legs)
+    current = _first_filled(points["AphA"], points["A"] / legs)
     to_line = {1: 1.0, 2: 2.0, 3: math.sqrt(3)}.get(int(_first_known(legs, 0)), math.nan)
     # The PF register is not used: devices disagree on its unit and its sign.
     real, apparent = (
         points["W"],
-        _first_known(
+        _first_filled(
             points["VA"], math.hypot(points["W"], points["VAr"]), points["A"] * points["LNV"]
         ),
     )
     return {
         "i_rms": abs(current),
-        "v_ac": _first_known(points["LNV"] * to_line, points["LLV"]),
-        "frequency_hz": points["Hz"],
+        "v_ac": _first_filled(points["LNV"] * to_line, points["LLV"]),
+        # A grid has no standstill, at which one switch would carry direct current.
+        "frequency_hz": points["Hz"] or math.nan,
         "power_factor": _power_factor(real, abs(apparent)),
         "phases": 1.0 if legs == 2 else legs,
     }
@@ -148,6 +149,11 @@ def _power_factor(real: float, apparent: float) -> float:
     if apparent == 0:
         return math.copysign(1.0, real)
     return math.copysign(min(abs(real / apparent), 1.0), real)
+
+
+def _first_filled(*values: float) -> float:
+    """Some devices leave 0 in a point that they lack, so 0 counts only if no other has more."""
+    return _first_known(*filter(None, values), *values)
 
 
 def _first_known(*values: float) -> float:

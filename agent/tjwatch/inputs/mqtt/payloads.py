@@ -9,6 +9,7 @@ from functools import lru_cache
 from typing import Any
 
 import numpy as np
+import orjson
 
 from tjwatch.common.frame import CHANNELS, LOAD_KEYS, LOAD_SENSORS, BadMessage, Frame
 from tjwatch.config.sources import AMBIENT_KEYS, LOAD_READINGS
@@ -104,7 +105,10 @@ def _frame(device: str, tj: Floats, fields: Mapping[str, Any]) -> Frame:
 
 def _boot(value: Any) -> str:
     if (text := as_text(value)) is None:
-        raise BadMessage("malformed", '"boot" must be a number or text')
+        try:
+            text = orjson.dumps(value, option=orjson.OPT_SORT_KEYS).decode()
+        except orjson.JSONEncodeError as error:
+            raise BadMessage("malformed", f'"boot" cannot be read ({error})') from None
     if len(text) <= _LONGEST_BOOT and text.isascii():
         return text
     # It is stored with the device, so it must be short and valid text.

@@ -17,6 +17,7 @@ QUIET_S = 3.0
 _LONGEST_HOLD_S = 10.0
 _LONGEST_PAUSE_S = 60.0  # within one held run
 _TAKEOVER_S = 60.0
+_SCATTERED_S = 60.0
 _LONG_RUN = 16  # messages
 _NEW = (Kind.NEW_CLOCK, Kind.RESTART)
 
@@ -30,6 +31,8 @@ class Buffer:
     """The gateway's time when a message last came after a later one."""
     backfill_since: tuple[float, float] | None = None
     """The arrival and the time of a backfill's start, while no live sample has come since."""
+    scattered_at: float | None = None
+    """The gateway's time when late samples last split more holes than can be remembered."""
 
     def continued_by(self, frame: Frame) -> HeldRun | None:
         """The run that `frame` follows with no hole."""
@@ -215,7 +218,7 @@ class Buffer:
         kind, clock = verdict
         if kind is Kind.UNDECIDED:
             if clock is not None:
-                self._write_off(run, "repeated", now, results)
+                self._write_off(run, self.name_for_covered(now), now, results)
             return
         self.runs.remove(run)
         results.append(Dropped(run.written_off_as, -run.written_off))
@@ -226,7 +229,8 @@ class Buffer:
             self._advance(run, run.frame, now, results, is_new_clock=True)
         else:
             parts = clock.uncovered(run.frame)
-            results.append(Dropped("repeated", len(run.frame) - sum(map(len, parts))))
+            covered = len(run.frame) - sum(map(len, parts))
+            results.append(Dropped(self.name_for_covered(now), covered))
             for part in parts:
                 if kind is Kind.FITS:
                     self._fit(run, part, clock, now, results)
@@ -249,8 +253,10 @@ class Buffer:
             # It is the live stream, and the samples that lay ahead of it had a wrong time.
             self._advance(run, part, now, results, is_new_clock=True)
             return
+        forgotten = clock.forgotten
         results.append(self.record.fill(clock, part))
         if now is not None:
+            self.scattered_at = now if clock.forgotten > forgotten else self.scattered_at
             self.disorder_at = now
             self.record.arrival = max(run.last_arrival, self.record.arrival or 0.0)
 
@@ -296,6 +302,12 @@ class Buffer:
         """Drop a run on which there is no verdict."""
         self.runs.remove(run)
         self._write_off(run, None, now, results)
+
+    def name_for_covered(self, now: float | None) -> str:
+        """Why samples in covered time are dropped. In a forgotten hole, that is not harmless."""
+        at = self.scattered_at
+        is_in_doubt = at is not None and now is not None and abs(now - at) < _SCATTERED_S
+        return "out_of_order" if is_in_doubt else "repeated"
 
     def _situation(self, now: float | None, is_quiet: bool = False) -> Situation:
         return Situation(self.record.clocks, now, is_quiet, self.record.has_mixed)

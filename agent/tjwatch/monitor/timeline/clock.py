@@ -25,7 +25,7 @@ _MILLISECOND = 1e-3  # A sample that is sent again may have its time rounded to 
 
 
 def _pairs(numbers: Any = ()) -> "array[float]":
-    """Time and temperature in turn. A list of tuples would take seven times the memory."""
+    """Time and value in turn. A list of tuples would take seven times the memory."""
     return array("d", numbers)
 
 
@@ -59,6 +59,8 @@ class Clock:
     """The hottest and the last sample of each of the latest runs. Only one run's are stored."""
     opening: "array[float]" = field(default_factory=_pairs)
     """The first samples of a clock that was never set, since each boot covers these times."""
+    forgotten: int = 0
+    """How many holes there was no room for. It is not stored."""
 
     @property
     def longest_step(self) -> float:
@@ -105,12 +107,12 @@ class Clock:
 
     def advance(self, frame: Frame) -> None:
         """Note samples that come after `end`."""
-        end, longest_step = self.end, self.longest_step
+        end, longest_step, values = self.end, self.longest_step, compared(frame)
         size = max(len(frame) // 8, 10)  # It may be many messages, and each deserves its samples.
         for start in range(0, max(len(frame) - 2, 1), size):
             is_last = start + size >= len(frame) - 2
             part = slice(start, None if is_last else start + size)
-            self.extend(frame.tj[part], frame.time[part])
+            self.extend(values[part], frame.time[part])
         self.end = end
         # One step cannot show whether it is the usual interval or a hole.
         self.cover(frame.time, self.longest_step if len(frame) > 2 else longest_step)
@@ -124,8 +126,9 @@ class Clock:
         """Note samples that lie in a hole, before the start or after the end."""
         self.cover(frame.time, self.longest_step)
         if not self.tick:
-            chosen = (frame.tj.argmax(), -1)
-            self._merge_references(_pairs(x[at] for at in chosen for x in (frame.time, frame.tj)))
+            values = compared(frame)
+            chosen = (values.argmax(), -1)
+            self._merge_references(_pairs(x[at] for at in chosen for x in (frame.time, values)))
 
     def _merge_references(self, others: "array[float]") -> None:
         pairs, self.references = self.references + others, _pairs()
@@ -165,6 +168,7 @@ class Clock:
         self.start, self.end = merged[0][0], merged[-1][1]
         holes = [[before[1], after[0]] for before, after in pairwise(merged)]
         while len(holes) > _MAX_HOLES:
+            self.forgotten += 1
             # A hole that is short for its age is the least likely to be filled.
             holes.remove(min(holes, key=lambda hole: (hole[1] - hole[0]) / (self.end - hole[0])))
         self.holes = holes
@@ -213,7 +217,7 @@ class Clock:
         if not met.any():
             return None
         # Between two samples, either may be the remembered one with its time rounded.
-        found = frame.tj[np.array([after, np.where(exact, after, before)])[:, met]]
+        found = compared(frame)[np.array([after, np.where(exact, after, before)])[:, met]]
         close = np.abs(found - tj[met]) <= max(tolerance_k, 1e-3)
         return bool(close.any(axis=0).all() or (close | are_same(found, tj[met])).any(axis=0).all())
 
@@ -251,6 +255,12 @@ class Clock:
         pairs = {name: _pairs(saved[name]) for name in ("references", "opening")}
         known: dict[str, Any] = saved | pairs
         return cls(**known, end=end, interval=interval, holes=holes, recent=_pairs(recent))
+
+
+def compared(frame: Frame) -> Floats:
+    """For each sample, the number that tells a repeat of it from a new one at the same time."""
+    # A heat sink's temperature may be the same for minutes, while the current moves.
+    return frame.tj if frame.load is None else frame.tj + frame.load["i_rms"]
 
 
 def are_same(tj: Floats, counted: Floats) -> NDArray[np.bool_]:

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from tjwatch.common.frame import Frame, join_frames
-from tjwatch.monitor.timeline.clock import SAME_TIME, are_same
+from tjwatch.monitor.timeline.clock import SAME_TIME, are_same, compared
 
 MAX_SAMPLES = 20_000
 MAX_RUNS = 32
@@ -80,8 +80,9 @@ class HeldRun:
         index = np.minimum(time.searchsorted(frame.time - SAME_TIME), len(time) - 1)
         shared = np.abs(time[index] - frame.time) <= SAME_TIME
         count = len(frame) if shared.all() else int(shared.argmin())
-        is_repeat = count and are_same(frame.tj[:count], self.frame.tj[index[:count]]).all()
-        return count if is_repeat else 0
+        if count and are_same(compared(frame)[:count], compared(self.frame)[index[:count]]).all():
+            return count
+        return 0
 
     def keeps_pace_for(self, seconds: float) -> bool:
         """Repeats come in a rush, or between new frames. A clock goes on at the gateway's pace."""

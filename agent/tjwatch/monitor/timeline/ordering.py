@@ -8,7 +8,7 @@ import numpy as np
 from tjwatch.common.frame import TICKS_PER_SECOND, Frame
 from tjwatch.config import DeviceConfig
 from tjwatch.monitor.timeline.buffer import QUIET_S, Buffer
-from tjwatch.monitor.timeline.clock import SAME_TIME, Clock
+from tjwatch.monitor.timeline.clock import SAME_TIME, Clock, compared
 from tjwatch.monitor.timeline.pieces import pieces
 from tjwatch.monitor.timeline.record import Record
 from tjwatch.monitor.timeline.results import Dropped, Results, Run
@@ -68,7 +68,7 @@ class Timeline:
     def extend(self, frame: Frame, now: float | None) -> Run:
         """Pass samples that follow the end of the clock from `clear_way`, with no hole."""
         record = self.record
-        record.clocks[0].extend(frame.tj, frame.time)
+        record.clocks[0].extend(compared(frame), frame.time)
         record.arrival, self.buffer.backfill_since = now, None
         return Run(frame, record.clocks[0].offset)
 
@@ -201,7 +201,8 @@ class Timeline:
             parts = [frame]
             for clock in takewhile(lambda each: each.boot == boot, clocks):
                 parts = [new for part in parts for new in clock.uncovered(part)]
-            results.append(Dropped("repeated", len(frame) - sum(map(len, parts))))
+            covered = len(frame) - sum(map(len, parts))
+            results.append(Dropped(self.buffer.name_for_covered(now), covered))
         else:
             parts = [self._without_overlap(frame, results)]
         for part in filter(len, parts):

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 
 from tjwatch.common.frame import Frame
-from tjwatch.monitor.timeline.clock import Clock
+from tjwatch.monitor.timeline.clock import Clock, compared
 from tjwatch.monitor.timeline.results import Run
 from tjwatch.monitor.timeline.units import CLOCK_SET
 from tjwatch_models.units import DAY, HOUR, YEAR
@@ -58,7 +58,7 @@ class Record:
         if frame.stamped:
             present.advance(frame)
         else:
-            present.extend(frame.tj, frame.time)
+            present.extend(compared(frame), frame.time)
         self.arrival = arrival
         return Run(frame, present.offset, step)
 

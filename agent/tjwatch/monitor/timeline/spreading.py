@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from tjwatch.common.frame import Frame, join_frames
-from tjwatch.monitor.timeline.clock import are_same
+from tjwatch.monitor.timeline.clock import are_same, compared
 from tjwatch.monitor.timeline.results import Dropped, Results
 
 _MAX_IN_A_TICK = 2000
@@ -17,7 +17,7 @@ _UNSHARED_TICKS = 100  # After so many in a row, the clock is fine enough.
 class Tick:
     stamp: float
     values: list[float]
-    """The temperatures that have been passed on under this timestamp."""
+    """Of the samples that have been passed on under this timestamp, from `compared`."""
     offset_s: float = 0.0
     """How long after the timestamp the last of them was placed."""
 
@@ -55,7 +55,7 @@ class Spreader:
         for start, end in zip(starts[matters].tolist(), ends[matters].tolist(), strict=True):
             if done < start:  # Samples with timestamps of their own.
                 passed += [*self.close(time.item(done), results), frame[done:start]]
-                self.tick = Tick(time.item(start - 1), [frame.tj.item(start - 1)])
+                self.tick = Tick(time.item(start - 1), [compared(frame[start - 1 : start]).item(0)])
                 self.last_size, self.unshared = 1, self.unshared + start - done
             passed += self._take(frame[start:end], results)
             done = end
@@ -70,13 +70,13 @@ class Spreader:
             if left is not None and left.stamp == stamp:
                 self.tick, self.left, self.may_repeat = left, None, True
             else:
-                self.tick, self.may_repeat = Tick(stamp, [group.tj.item(0)]), False
+                self.tick, self.may_repeat = Tick(stamp, [compared(group).item(0)]), False
                 passed.append(group[:1])
                 group = group[1:]
             is_jump = not 0 < stamp - tick.stamp <= 2 * max(self.width_s, 1)
             if stamp < tick.stamp or (is_jump and self.left is None):
                 self.left = tick
-        elif len(group) > 1 and np.ptp(group.tj) and self._ends_with(group):
+        elif len(group) > 1 and np.ptp(compared(group)) and self._ends_with(group):
             results.append(Dropped("repeated", len(group)))
             return passed
         if len(group):
@@ -86,8 +86,8 @@ class Spreader:
         return passed
 
     def _ends_with(self, group: Frame) -> bool:
-        had = self.tick.values + (self.waiting.tj.tolist() if self.waiting else [])
-        return bool(had[-len(group) :] == group.tj.tolist())
+        had = self.tick.values + (compared(self.waiting).tolist() if self.waiting else [])
+        return bool(had[-len(group) :] == compared(group).tolist())
 
     def close(self, following: float | None, results: Results) -> list[Frame]:
         """Place the waiting samples. `following` is the next timestamp, or None if none came."""
@@ -107,10 +107,10 @@ class Spreader:
 
     def _count_repeats(self, waiting: Frame, room: float) -> int:
         """How many of the waiting samples, from the first on, are not new."""
-        had, values = self.tick.values, waiting.tj.tolist()
+        had, values = self.tick.values, compared(waiting).tolist()
         if not (self.width_s and self.last_size > 1):
             # A sender may send its newest sample again, even with a corrected value.
-            differing = int(np.count_nonzero(~are_same(waiting.tj, np.array(had[:1]))))
+            differing = int(np.count_nonzero(~are_same(compared(waiting), np.array(had[:1]))))
             is_expected = self.is_young or self.width_s or self.last_size > 1
             is_idle = self.is_young and len(values) >= 3 and room == 1
             if differing < (1 if is_expected else 2) and not is_idle:
@@ -142,7 +142,7 @@ class Spreader:
             step = pace if pace <= 1.001 * step else step / len(tick.values)
         offsets = tick.offset_s + step * np.arange(1.0, len(frame) + 1)
         tick.offset_s = offsets.item(-1)
-        tick.values = [*tick.values, *frame.tj.tolist()][-_MAX_IN_A_TICK:]
+        tick.values = [*tick.values, *compared(frame).tolist()][-_MAX_IN_A_TICK:]
         return replace(frame, time=tick.stamp + offsets)
 
     def save(self) -> dict[str, Any]:
