@@ -4,12 +4,19 @@ from collections.abc import Collection
 from dataclasses import dataclass, field, replace
 
 from tjwatch.common.frame import Frame
-from tjwatch.monitor.timeline.clock import Clock
+from tjwatch.monitor.timeline.clock import SAME_TIME, Clock
 from tjwatch.monitor.timeline.held import MAX_RUNS, MAX_SAMPLES, HeldRun
 from tjwatch.monitor.timeline.record import Record
 from tjwatch.monitor.timeline.results import Dropped, Results
 from tjwatch.monitor.timeline.units import CLOCK_SET
-from tjwatch.monitor.timeline.verdicts import STRAY_AFTER, Kind, Situation, Verdict, judge
+from tjwatch.monitor.timeline.verdicts import (
+    LEFT_ALONE_AFTER,
+    STRAY_AFTER,
+    Kind,
+    Situation,
+    Verdict,
+    judge,
+)
 from tjwatch_models.kernels.screening import GAP_INTERVALS
 from tjwatch_models.units import YEAR
 
@@ -41,6 +48,20 @@ class Buffer:
             if longest / 8 < first - run.last <= longest and run.frame.is_like(frame):
                 return run
         return None
+
+    def leads_into(self, frame: Frame) -> bool:
+        """Whether a run reaches the first sample of `frame` from before it."""
+        first, longest = frame.time.item(0), self._longest_step(frame)
+        return any(run.first < first <= run.last + longest for run in self.runs)
+
+    def begins_with_last_of(self, frame: Frame) -> bool:
+        """Whether a run begins with the last sample of `frame`, as a frame that overtook it may."""
+        return len(frame) > 1 and any(
+            abs(run.first - frame.time.item(-1)) <= SAME_TIME
+            and run.frame.is_like(frame)
+            and run.count_repeated(frame[-1:])
+            for run in self.runs
+        )
 
     def make_way(self, frame: Frame, now: float | None, results: Results) -> None:
         """Decide on the runs without which `frame` cannot be judged."""
@@ -146,11 +167,13 @@ class Buffer:
             before = run.overtaken
             run.overtake()
             # A verdict costs as much as many frames, so it is sought only where it can change.
-            limits = (1, 2, STRAY_AFTER, STRAY_AFTER + 2 * run.messages)
+            limits = (1, 2, STRAY_AFTER, STRAY_AFTER + 2 * run.messages, LEFT_ALONE_AFTER)
             if run in self.runs and any(before < each <= run.overtaken for each in limits):
                 verdict = judge(run, self._situation(now))
                 if verdict.kind in (Kind.REPEAT, Kind.STRAY):
                     self._carry_out(run, verdict, now, results)
+                elif verdict == Verdict(Kind.UNDECIDED) and run.overtaken >= STRAY_AFTER:
+                    self._write_off(run, None, now, results)
         for run in sorted(self.runs, key=lambda each: each.first):
             is_reached = run.first <= present.end + present.longest_step and run.last > present.end
             if is_reached and run in self.runs and run.frame.stamped:

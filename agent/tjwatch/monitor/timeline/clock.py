@@ -219,7 +219,10 @@ class Clock:
         # Between two samples, either may be the remembered one with its time rounded.
         found = compared(frame)[np.array([after, np.where(exact, after, before)])[:, met]]
         close = np.abs(found - tj[met]) <= max(tolerance_k, 1e-3)
-        return bool(close.any(axis=0).all() or (close | are_same(found, tj[met])).any(axis=0).all())
+        if close.any(axis=0).all():
+            return True
+        # A repeat may have lost digits. One with more is a boot under much the same load.
+        return bool((close | _is_rounded(found, tj[met])).any(axis=0).all())
 
     def _is_on_a_tick(self, time: Floats) -> NDArray[np.bool_]:
         ticks = time / self.tick
@@ -265,10 +268,13 @@ def compared(frame: Frame) -> Floats:
 
 def are_same(tj: Floats, counted: Floats) -> NDArray[np.bool_]:
     """Where a temperature is the counted one, perhaps rounded or cut to fewer digits."""
-    same = np.abs(tj - counted) <= 1e-3
+    return _is_rounded(tj, counted) | _is_rounded(counted, tj)
+
+
+def _is_rounded(coarse: Floats, fine: Floats) -> NDArray[np.bool_]:
+    same = np.abs(coarse - fine) <= 1e-3
     for step in (1.0, 0.5, 0.1, 0.01):
-        for coarse, fine in ((tj, counted), (counted, tj)):
-            is_whole = np.abs(coarse / step - np.round(coarse / step)) < 0.005
-            lost = (fine - coarse) / step
-            same |= is_whole & (lost >= -0.501) & (lost < 0.995)
+        is_whole = np.abs(coarse / step - np.round(coarse / step)) < 0.005
+        lost = (fine - coarse) / step
+        same |= is_whole & (lost >= -0.501) & (lost < 0.995)
     return same

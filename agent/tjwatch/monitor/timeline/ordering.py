@@ -68,7 +68,8 @@ class Timeline:
     def extend(self, frame: Frame, now: float | None) -> Run:
         """Pass samples that follow the end of the clock from `clear_way`, with no hole."""
         record = self.record
-        record.clocks[0].extend(compared(frame), frame.time)
+        values = frame.tj if frame.load is None else compared(frame)  # Every frame saves a call.
+        record.clocks[0].extend(values, frame.time)
         record.arrival, self.buffer.backfill_since = now, None
         return Run(frame, record.clocks[0].offset)
 
@@ -190,7 +191,12 @@ class Timeline:
 
     def _place(self, frame: Frame, now: float | None, results: Results) -> None:
         clocks, boot = self.record.clocks, frame.boot
+        if frame.historical and clocks and not (frame := self._without_history(frame, results)):
+            return
         if self.buffer.runs:
+            if self.buffer.begins_with_last_of(frame):
+                frame = frame[:-1]
+                results.append(Dropped("repeated", 1))
             self.buffer.make_way(frame, now, results)
         if boot is not None and clocks and clocks[0].boot is not None:
             if all(clock.boot != boot for clock in clocks):
@@ -226,10 +232,27 @@ class Timeline:
             if step > 2 * SAME_TIME and (step < present.interval or is_first_step):
                 present.interval = float(step)
         shares_one = old == 1 < len(frame) and frame.time[0] >= present.end - present.tolerance
-        if frame.retained or (shares_one and not self.buffer.runs):
+        # A held run that has caught up may be a new clock, to which that sample is new.
+        if frame.retained or (shares_one and not self.buffer.leads_into(frame)):
             results.append(Dropped("repeated", old))
             return frame[old:]
+        if old > 2 and present.meets(frame.time):
+            covered = present.covers(frame.time)
+            if not covered[1:-1].any():  # It is late, and shares only its ends.
+                results.append(Dropped("repeated", int(np.count_nonzero(covered))))
+                return frame[~covered]
         return frame
+
+    def _without_history(self, frame: Frame, results: Results) -> Frame:
+        """Counts what is from before the record, which unmarked could be a clock's step back."""
+        present, *former = self.record.clocks
+        early = frame[: int(frame.time.searchsorted(present.start - present.tolerance))]
+        if not early or not present.dated or present.start - early.time[0] > YEAR:
+            return frame
+        if any(clock.meets(early.time) for clock in former):
+            return frame
+        results.append(self.record.fill(present, early))
+        return frame[len(early) :]
 
     def _follows(self, frame: Frame, now: float | None) -> bool:
         """Whether `frame` is new beyond doubt, and no message before it is likely to come."""

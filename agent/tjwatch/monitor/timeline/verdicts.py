@@ -16,7 +16,7 @@ ENOUGH = 3
 _LONG_FRAME = 100  # samples
 _NEAR_MESSAGES = 8
 STRAY_AFTER = 8  # messages that overtake it
-_LEFT_ALONE_AFTER = 100
+LEFT_ALONE_AFTER = 100
 _DIFFERENT_K = 0.999
 _PACE_S, _SHORT_PACE_S = 120.0, 10.0
 _UNDATED_S, _MIXED_UNDATED_S = 60.0, 600.0
@@ -131,7 +131,7 @@ def _judge_uncovered(
     if is_ahead:
         # A live frame may come before its backlog, but that backlog then leads up to it.
         is_future = situation.now is not None and run.first > situation.now + 60
-        is_left_alone = situation.is_quiet and run.overtaken >= _LEFT_ALONE_AFTER
+        is_left_alone = situation.is_quiet and run.overtaken >= LEFT_ALONE_AFTER
         stray = is_lone and (is_left_alone or (is_future and run.overtaken >= STRAY_AFTER))
         return Verdict(Kind.STRAY) if stray else fits
     if present is None:
@@ -142,9 +142,12 @@ def _judge_uncovered(
         return Verdict(Kind.RESTART if len(run.frame) >= ENOUGH else Kind.UNDECIDED)
     if not run.is_outlived:
         return Verdict(Kind.NEW_CLOCK if has_enough or ends_quietly else Kind.UNDECIDED)
-    if not is_lone and present.start - run.last < YEAR:
-        return Verdict(Kind.FITS, present)  # a backlog from before the record
-    return Verdict(Kind.STRAY if run.overtaken >= STRAY_AFTER else Kind.UNDECIDED)
+    may_be_backlog = present.start - run.last < YEAR  # from before the record
+    if may_be_backlog and not is_lone:
+        return Verdict(Kind.FITS, present)
+    # A backlog may trickle in, with many live messages between two of its own.
+    stray_after = LEFT_ALONE_AFTER if may_be_backlog else STRAY_AFTER
+    return Verdict(Kind.STRAY if run.overtaken >= stray_after else Kind.UNDECIDED)
 
 
 def _judge_undated(run: HeldRun, situation: Situation) -> Verdict:

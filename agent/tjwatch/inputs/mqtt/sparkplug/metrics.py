@@ -110,7 +110,11 @@ def historical_samples(topic: str, changes: Changes) -> list[Decoded]:
         stamp = moment[0][1].stamp
         for target in dict.fromkeys(each for metric, _ in moment for each in metric.targets):
             records.setdefault(target, []).append(target.record(stamp, historical=True))
-    return [each for target, its in records.items() for each in _decode(topic, target, its)]
+    return [
+        each
+        for target, its_records in records.items()
+        for each in _decode(topic, target, its_records, historical=True)
+    ]
 
 
 def _moments(changes: Changes, *, any_stamp: bool) -> Iterator[Changes]:
@@ -126,11 +130,13 @@ def _moments(changes: Changes, *, any_stamp: bool) -> Iterator[Changes]:
         yield list(moment.items())
 
 
-def _decode(topic: str, target: Target, records: list[Fields]) -> list[Decoded]:
+def _decode(
+    topic: str, target: Target, records: list[Fields], *, historical: bool = False
+) -> list[Decoded]:
     decoded = target.source.decode(topic, target.device, records)
     for each in decoded:
         if isinstance(each, Frame):
-            each.on_change = True
+            each.on_change, each.historical = True, historical
     return decoded
 
 
