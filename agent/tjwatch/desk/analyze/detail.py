@@ -73,6 +73,9 @@ class Detail:
 
 
 def _most_damaging(best: Cycles, cycles: Cycles) -> Cycles:
+    taken_back = cycles["count"] < 0  # Counted before their noise was found.
+    if taken_back.any():
+        best, cycles = best[~np.isin(best["time"], cycles["time"][taken_back])], cycles[~taken_back]
     if len(best) == _TOP:
         cycles = cycles[cycles["damage"] > best["damage"][-1]]
     if not len(cycles):
