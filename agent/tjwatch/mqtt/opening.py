@@ -71,8 +71,11 @@ async def second_connection(
 async def try_subscribing(connection: Connection, topics: Sequence[str]) -> dict[str, Any]:
     """The broker's reason code for each filter. One that is no failure is the granted QoS."""
     answers: dict[str, Any] = {}
-    for some in in_requests(topics):
-        _, packet_id = connection.client.subscribe([(topic, 1) for topic in some])
+    client = connection.client
+    # All go out before any answer is awaited: each wait may be long beside a backlog.
+    requests = {client.subscribe([(t, 1) for t in some])[1]: some for some in in_requests(topics)}
+    connection.expect(filter(None, requests))
+    for packet_id, some in requests.items():
         answers |= zip(some, await connection.answer(packet_id), strict=False)
     return answers
 
@@ -107,8 +110,10 @@ async def subscribe_agent(
 
 
 async def unsubscribe(connection: Connection, topics: Sequence[str]) -> None:
-    for some in in_requests(topics):
-        await connection.answer(connection.client.unsubscribe(some)[1])
+    requests = [connection.client.unsubscribe(some)[1] for some in in_requests(topics)]
+    connection.expect(filter(None, requests))
+    for packet_id in requests:
+        await connection.answer(packet_id)
 
 
 def in_requests(topics: Sequence[str]) -> Iterator[list[str]]:

@@ -9,7 +9,8 @@ from tjwatch.mqtt.opening import second_connection, subscribe, unsubscribe
 from tjwatch.mqtt.reasons import Refused
 
 _LONGEST_PAYLOAD = 2**24
-_MOST_SUBSCRIPTIONS = 48  # AWS IoT Core and Azure Event Grid allow a connection 50
+# AWS IoT Core and Azure Event Grid, which only speak TLS, allow a connection 50.
+_SUBSCRIPTIONS, _WITH_TLS = 800, 48
 
 
 class Retained(NamedTuple):
@@ -26,20 +27,20 @@ async def fetch_retained(config: Config, topics: Sequence[str]) -> Retained:
     """
     found: dict[str, bytes] = {}
     proof = next((topic for topic in topics if topic.endswith("/record")), None)
-    doubt = None
+    doubt, most = None, _WITH_TLS if config.mqtt.uses_tls else _SUBSCRIPTIONS
     try:
         async with second_connection(config, longest_payload=_LONGEST_PAYLOAD) as connection:
             if not connection.grants.retain:
                 return Retained(found, "the broker does not retain messages")
             inbox = Inbox(connection)
             found = inbox.retained
-            for start in range(0, len(topics), _MOST_SUBSCRIPTIONS):
-                some = topics[start : start + _MOST_SUBSCRIPTIONS]
+            for start in range(0, len(topics), most):
+                some = topics[start : start + most]
                 await subscribe(connection, some)
                 await inbox.settle()
                 if proof is not None and proof in some and proof not in found:
                     doubt = await _doubt(inbox, proof)
-                if start + _MOST_SUBSCRIPTIONS < len(topics):
+                if start + most < len(topics):
                     await unsubscribe(connection, some)
     except Refused as refusal:
         doubt = f"the broker cannot be asked over a second connection: {refusal}"

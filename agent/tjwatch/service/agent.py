@@ -225,6 +225,8 @@ class Agent:
             self._tasks["broker"].cancel()
         for poller in self._pollers:
             self._tasks[poller.name].cancel()
+        self._tasks["lookups"].cancel()  # They go on at the next start; `status` needs the reports.
+        self._state.lookups.note_try(list(self._state.changes.unsettled), answered=())
         await self._stop_listening()
         self._keeper.send_changed(_FAREWELL_S / 2)
         outbox, deadline = self._state.store.outbox, time.monotonic() + _FAREWELL_S
