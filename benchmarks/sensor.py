@@ -87,6 +87,21 @@ def print_removal(name: str, tj: np.ndarray, dt: float, step_k: float = 1e-6, **
     print(f"  {name:<24}", *cells, f"{kept:6.2f}", f"{reports[0]['noise_k']:.2f}", sep="   ")
 
 
+def print_shapes(noise_k: float = 0.8) -> None:
+    swings = (15, 20, 24, 27, 30, 35, 60)
+    print(f"With {noise_k} K of noise, by samples a cycle, for swings of {swings} K")
+    for name in ("sine", "pulses"):
+        for period in (20, 60, 200, 2000):
+            step, dt, cells = np.arange(max(60 * period, 12_000)), 10 / period, []
+            pulses = lagged(step % period >= 0.6 * period, period / 10, 1)
+            shape = pulses if name == "pulses" else 1 - np.cos(step * 2 * np.pi / period)
+            for tj in (50 + swing * shape / np.ptp(shape) for swing in swings):
+                clean = report(tj, dt)["damage"]
+                ratios = [report(with_noise(tj, noise_k, s), dt)["damage"] / clean for s in SEEDS]
+                cells.append(f"{min(ratios):.2f} to {max(ratios):.2f}")
+            print(f"  {name:<7}{period:>5}", *cells, sep="   ")
+
+
 def faults(clean: dict[str, Trace]) -> Iterator[tuple[str, str, bool, Report]]:
     """A warning, a trace's name, whether it should raise that warning, and its report.
 
@@ -119,6 +134,7 @@ def main() -> None:
     crane = PROFILES["crane"]()
     ripple = {name: simulated(crane, field=name)[0] for name in ("ripple_k", "frequency_hz")}
     print_removal("crane with ripple_k", *simulated(crane, field="tj"), **ripple)
+    print_shapes()
 
     exact = [report(*each)["damage"] == report(*each, "keep")["damage"] for each in clean.values()]
     print(f"Clean traces that count exactly as without removal: {sum(exact)} of {len(exact)}")

@@ -7,6 +7,7 @@ import numpy as np
 
 from tjwatch_models import WearTracker
 from tjwatch_models.arrays import Floats
+from tjwatch_models.counting.overshoot import remove_overshoot
 from tjwatch_models.counting.sensor import Sensor
 from tjwatch_models.kernels.denoise import smooth
 
@@ -40,10 +41,14 @@ class Signal:
         while True:
             noise_k = sensor.noise_k if remove else 0.0
             taken = sensor.watch(tj, time)
-            if taken == len(tj):
+            if taken == len(tj) and (not remove or sensor.noise_k == noise_k):
                 return self._feed(tracker, tj, time, ripple, noise_k)
             first = ripple and (ripple[0][:taken], ripple[1][:taken], ripple[2][:taken])
             self._feed(tracker, tj[:taken], time[:taken], first, noise_k)
+            if remove and not noise_k and ripple is None:  # The noise has just been found.
+                remove_overshoot(tracker, sensor.noise_k, sensor.plain_since_s, sensor.interval_s)
+            if taken == len(tj):
+                return None
             tj, time = tj[taken:], time[taken:]
             ripple = ripple and (ripple[0][taken:], ripple[1][taken:], ripple[2][taken:])
 

@@ -31,10 +31,11 @@ def closed_cycles(tracker: WearTracker) -> Records:
     return as_dated(tracker._histogram.worst)
 
 
-def rebook(tracker: WearTracker, removed: Records, added: Records, others: Records) -> None:
+def rebook(tracker: WearTracker, removed: Records, added: Records, others: Records) -> Records:
     """Take closed cycles out of the sums and the histogram, and put new ones in.
 
     The tracker then keeps `added` with their times, and as many of `others` as it has room for.
+    Returns all that was booked, with a negative `count` and `damage` for what was taken out.
     """
     cycles = np.concatenate([added, removed])
     cycles["count"][len(added) :] *= -1
@@ -45,6 +46,7 @@ def rebook(tracker: WearTracker, removed: Records, added: Records, others: Recor
     workspace.give_back()
     worst = np.concatenate([_by_damage(cycles[: len(added)]), _by_damage(others)])
     _set(tracker, state, sums, histogram.cells, histogram.masks, worst)
+    return cycles
 
 
 def absorb(tracker: WearTracker, other: WearTracker, shift_s: float = 0.0) -> None:

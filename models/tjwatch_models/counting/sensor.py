@@ -58,6 +58,16 @@ class Sensor:
         return self._floats[_NOISE]
 
     @property
+    def plain_since_s(self) -> float:
+        """When `noise_k` has just risen from 0: since when the samples may have had that noise."""
+        return self._get("plain_since")
+
+    @property
+    def interval_s(self) -> float:
+        """Between the two newest samples."""
+        return self._floats[_PLACES["last"] + 1] - self._floats[_PLACES["before"] + 1]
+
+    @property
     def knows_noise(self) -> bool:
         return self._get("blocks") > 0
 
@@ -131,6 +141,8 @@ class Sensor:
     def restore(cls, findings: bytes, progress: bytes) -> Self:
         """Raises ValueError if the data is damaged."""
         sensor = cls()
+        if len(findings) == _OFFSETS["evidence"]:  # An older state: no evidence, since `last`.
+            findings += bytes(8) + progress[8:16]
         state = (findings + progress).ljust(SENSOR.itemsize, b"\0")[: SENSOR.itemsize]
         sensor._array[:] = np.frombuffer(state, SENSOR)
         record = sensor._array[0]

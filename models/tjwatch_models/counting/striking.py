@@ -19,7 +19,8 @@ from tjwatch_models.counting.workspace import join_state, new_state, split_state
 from tjwatch_models.kernels.layout import HEAD, MAX_DEPTH, Records
 from tjwatch_models.kernels.worst import DATED_CYCLE
 
-__all__ = ["Point", "Strike", "strike", "unstrike"]
+__all__ = ["Point", "Strike", "replace_cycles", "residue_of", "set_residue", "strike", "unstrike"]
+
 
 class Strike(TypedDict):
     """What `unstrike` needs. It is fit for JSON, and holds under any model."""
@@ -42,7 +43,7 @@ def strike(
     true one hides it, and they bring it back.
     """
     tracker.end_second_run()
-    before, cycles = _residue(tracker), closed_cycles(tracker)
+    before, cycles = residue_of(tracker), closed_cycles(tracker)
     feet, outline = split_state(tracker._settle())[0]["feet"].tolist(), Outline(before, cycles)
     false = [point for point in outline.points if start_s <= point.time <= end_s]
     points = outline.corrected(false, neighbours) if false else outline.points
@@ -51,9 +52,9 @@ def strike(
     ends = np.stack([cycles["time"], cycles["valley_time"]])
     apart = ~np.isin(np.arange(len(cycles)), list(outline.pairs.values()))
     old = np.concatenate([old, cycles[apart & ((start_s <= ends) & (ends <= end_s)).any(axis=0)]])
-    _replace_cycles(tracker, old, new)
+    replace_cycles(tracker, old, new)
 
-    after = _residue(tracker)
+    after = residue_of(tracker)
     # The points on both sides go back with a false one, in case the residue has lost them by then.
     changed = [point not in after for point in before]
     return Strike(
@@ -73,30 +74,42 @@ def unstrike(tracker: WearTracker, record: Strike) -> None:
         np.array([tuple(cycle) for cycle in cycles], DATED_CYCLE)
         for cycles in (record["old_cycles"], record["new_cycles"])
     )
-    residue, kept = _residue(tracker), closed_cycles(tracker)
+    residue, kept = residue_of(tracker), closed_cycles(tracker)
     closed_since = np.setdiff1d([p[1] for p in record["new_points"]], [p.time for p in residue])
     has_one = np.isin(kept["time"], closed_since) | np.isin(kept["valley_time"], closed_since)
     outline = Outline(residue, kept[has_one])
     points = outline.replaced([p for p in outline.points if p.time in times], restored)
-    _replace_cycles(tracker, *_recount(tracker, outline, points))
-    _replace_cycles(tracker, new, old)
-    if "feet" in record and len(restored) > 1 and (now := _residue(tracker))[-2:] == restored[-2:]:
+    replace_cycles(tracker, *_recount(tracker, outline, points))
+    replace_cycles(tracker, new, old)
+    if (
+        "feet" in record
+        and len(restored) > 1
+        and (now := residue_of(tracker))[-2:] == restored[-2:]
+    ):
         head = np.array(split_state(tracker._settle())[0], HEAD)
         head["feet"] = record["feet"]
         tracker._state = join_state(head, now[:-1])
 
 
-def _replace_cycles(tracker: WearTracker, old: Records, new: Records) -> None:
+def replace_cycles(tracker: WearTracker, old: Records, new: Records) -> Records:
+    """Book `new` closed cycles in the place of `old` ones. Returns what `rebook` does."""
     kept = closed_cycles(tracker)
     is_old = np.isin(kept["time"], old["time"]) & np.isin(kept["valley_time"], old["valley_time"])
-    rebook(tracker, old, new, kept[~is_old])
+    return rebook(tracker, old, new, kept[~is_old])
 
 
-def _residue(tracker: WearTracker) -> list[Point]:
+def residue_of(tracker: WearTracker) -> list[Point]:
     """The stack, and the newest extreme, which is not yet on it."""
     head, stack = split_state(tracker._settle())
     points = [Point(*point) for point in stack[["tj", "time", "leg"]].tolist()]
     return points and [*points, Point(float(head["extreme"]), float(head["last_time"]))]
+
+
+def set_residue(tracker: WearTracker, points: list[Point]) -> Records:
+    """Put these points in the place of the residue. Returns the cycles that they close."""
+    outline = Outline(residue_of(tracker), np.zeros(0, DATED_CYCLE))
+    points = outline.replaced(outline.points, points)
+    return replace_cycles(tracker, *_recount(tracker, outline, points))
 
 
 def _recount(

@@ -32,15 +32,15 @@ from tjwatch_models.kernels.stack import stack_reversals
 from tjwatch_models.kernels.unchecked import ANY_ARRAY, length
 
 # In standard deviations of the noise.
-_TILT_WIDTH = 1.75
-_ALLOWED_DROP, _CONFIRMING_DROPS = 1.7, 4.2  # The two limits of a cumulative sum test.
-_CONFIRMING_RISES = 6.3
+_TILT_WIDTH = 1.9
+_ALLOWED_DROP, _CONFIRMING_DROPS = 1.5, 5.5  # The two limits of a cumulative sum test.
+_CONFIRMING_RISES = 6.2
 _ONLY_NOISE = 7.0  # From peak to peak.
 
-_VARIANCE_GAIN, _NOISE_GAIN = 1.1, 0.93
-_LONE_VARIANCE, _LEAST_VARIANCE = 2.8, 0.2  # Of a height, over that of a sample.
-_OTHER_LEVEL = 4.8  # Standard errors.
-_LEVEL_MEMORY, _SCATTER_MEMORY, _SAMPLE_MEMORY = 10.0, 7.0, 32.0
+_VARIANCE_GAIN, _NOISE_GAIN = 1.14, 0.94
+_LONE_VARIANCE, _LEAST_VARIANCE = 5.0, 0.07  # Of a height, over that of a sample.
+_OTHER_LEVEL = 5.7  # Standard errors.
+_LEVEL_MEMORY, _SCATTER_MEMORY, _SAMPLE_MEMORY = 9.0, 5.5, 32.0
 _SMALLEST_SWING_K = 1e-6
 
 # The samples near a peak: an origin, at which the weight is 1, and the sums of the weights, of the

@@ -18,7 +18,7 @@ _SMALLEST_SPIKE_K = 10.0
 _MOST_SKIPPED_BLOCKS = 15
 _MOST_STAIRS = 1000.0
 
-# The next two lists are stored as they lie in memory, so neither may change.
+# The next two lists are stored as they lie in memory, so no field may change or move.
 _FINDINGS: list[Any] = [
     ("noise_k", "<f8"),
     ("powers", "<f8", DEGREES),  # The mean over `windows`: see `noise.py`.
@@ -30,6 +30,12 @@ _FINDINGS: list[Any] = [
     ("step_k", "<f8"),  # Of a staircase: a change with a repeated value on both sides.
     ("stairs", "<f8"),  # How many such steps there have been since a smaller change.
     ("spikes", "<f8", (_SPIKES, 3, 2)),  # Value and time of a spike and of both its neighbours.
+    # Older states end here.
+    ("evidence", "<f8"),  # For white noise, while none is known.
+    (
+        "plain_since",
+        "<f8",
+    ),  # From this time on, samples of this roughness have counted as they are.
 ]
 _PROGRESS: list[Any] = [
     ("last", "<f8", 2),  # Value and time.
@@ -121,6 +127,8 @@ def watch(tj: Floats, time: Floats, sensors: Records) -> int:
                 _note_spike(sensor, value, now)
         before[0], before[1], last[0], last[1] = last[0], last[1], value, now
         if sensor["known"] < 2:
+            if not sensor["known"]:
+                sensor["plain_since"] = now
             sensor["known"] += 1
         if sensor["skipping"] > 0:
             sensor["skipping"] -= 1
@@ -128,7 +136,7 @@ def watch(tj: Floats, time: Floats, sensors: Records) -> int:
         sensor["block"][sensor["filled"]] = value
         sensor["filled"] += 1
         if sensor["filled"] == BLOCK:
-            examine_block(sensor, interval_s)
+            examine_block(sensor, interval_s, now)
             # A settled estimate needs few blocks, which saves time and stored bytes.
             skipped = 0 if sensor["in_doubt"] else int(sensor["blocks"]) // 16
             sensor["filled"], sensor["skipping"] = 0, BLOCK * min(skipped, _MOST_SKIPPED_BLOCKS)

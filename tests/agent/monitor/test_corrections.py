@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from tests.agent.bench import Bench
+from tests.models.traces import lagged
 from tests.pulses import DEVICE, LIFE, PERIOD_S, T0, pulses
 from tjwatch.monitor import saving
 from tjwatch.monitor.chronicle import CASE, MAX_MARKS, POWER, Dates
@@ -118,6 +119,46 @@ def test_a_strike_among_noise_or_ripple(extra, noise_k, index):
     bench = Bench().send({"t0": T0, "dt": 0.1, "tj": tj.tolist()} | extra, after=600)
     assert device(bench).wear.strike(T0 + index // 10)["tj"] == 245
     assert bench.report()["damage"] == pytest.approx(clean.report()["damage"], rel=0.03)
+
+
+def shape(name, cycles):
+    step = np.arange(100 * cycles)
+    walk = np.cumsum(np.random.default_rng(0).normal(0, 1, len(step)))
+    return {
+        "sine": 70 + 20 * np.sin(step / 15.9),
+        "triangle": 90 - 80 * np.abs(step / 100 % 1 - 0.5),
+        "square": 50.0 + 40 * (step % 100 >= 60),
+        "pulse": 50 + 40 * lagged(step % 100 >= 30, 8, 1),
+        "walk": 50 + 50 * (walk - walk.min()) / np.ptp(walk),
+    }[name]
+
+
+def counted(tj):
+    return Bench(now=T0 + DAY).send({"t0": T0, "dt": 1, "tj": tj.round(2).tolist()})
+
+
+@pytest.mark.parametrize("noise_k", [0.0, 0.4])
+@pytest.mark.parametrize("cycles", [5, 50])
+@pytest.mark.parametrize("name", ["sine", "triangle", "square", "pulse", "walk"])
+def test_a_strike_anywhere_in_a_period_leaves_the_clean_damage(name, cycles, noise_k):
+    tj = shape(name, cycles) + np.random.default_rng(5).normal(0, noise_k, 100 * cycles)
+    clean = pulses_worn(device(counted(tj)).wear)
+    for index in range(cycles // 2 * 100, cycles // 2 * 100 + 100, 4):
+        wear = device(counted(np.where(np.arange(len(tj)) == index, 245, tj))).wear
+        before, record = pulses_worn(wear), wear.strike(T0 + index)
+        assert pulses_worn(wear) == pytest.approx(clean, rel=0.05), index
+        wear.unstrike(record)
+        assert pulses_worn(wear) == pytest.approx(before), index
+
+
+@pytest.mark.parametrize("length", range(410, 510, 10))
+def test_the_newest_sample_is_struck_and_put_back(length):
+    tj = shape("sine", 6)[:length]
+    wear = device(counted(np.append(tj, 245))).wear
+    before, record = pulses_worn(wear), json.loads(json.dumps(wear.strike(T0 + length)))
+    assert pulses_worn(wear) == pytest.approx(pulses_worn(device(counted(tj)).wear), rel=0.05)
+    wear.unstrike(record)
+    assert pulses_worn(wear) == pytest.approx(before)
 
 
 def random_record(random, t0):

@@ -13,6 +13,7 @@ from tests.pulses import DEVICE, T0
 from tjwatch.common.frame import Frame
 from tjwatch.config import Config
 from tjwatch.monitor import Monitor
+from tjwatch.monitor.chronicle import POWER
 from tjwatch_models import lifetime_model
 from tjwatch_models.counting.sensor import Sensor
 from tjwatch_models.units import DAY, HOUR
@@ -62,7 +63,7 @@ def test_noise_is_measured_and_its_damage_removed(load, noise_k):
 def test_noise_near_27_k_and_in_whole_degrees():
     tj = pulses(27)
     assert plain(tj + noise(0.8)) > 10 * plain(tj)
-    assert 0.7 < report(tj + noise(0.8))["damage"] / plain(tj) < 1.7  # The limit in docs/sensor.md.
+    assert 0.7 < report(tj + noise(0.8))["damage"] / plain(tj) < 1.4  # Over 15 %: docs/sensor.md.
     found = report(np.round(pulses(45) + noise(0.8)))
     assert found["damage"] == pytest.approx(plain(pulses(45)), rel=0.15)
 
@@ -165,12 +166,64 @@ def test_a_damaged_sensor_state_is_refused():
     sensor.watch(pulses()[:100], STEP[:100] * 0.1)
     findings, progress = sensor.save_findings(), sensor.save_progress()
     for damaged in (
-        (findings[:-8], progress),
+        (findings[:-24], progress),
         (findings, progress[:-4]),
         (b"\xff" * 8 + findings[8:], progress),
     ):
         with pytest.raises(ValueError, match="damaged"):
             Sensor.restore(*damaged)
+
+
+def test_a_state_without_the_two_newest_findings_opens():
+    sensor = Sensor()
+    sensor.watch(pulses()[:100], T0 + STEP[:100])
+    restored = Sensor.restore(sensor.save_findings()[:-16], sensor.save_progress())
+    assert restored.save_progress() == sensor.save_progress()
+    assert restored.plain_since_s == T0 + 99
+
+
+def sines(random, count, shortest, longest):
+    periods = np.geomspace(shortest, longest, 1000)
+    return sum(
+        random.uniform(0.3, 5) * np.sin(STEP[:6000] * 2 * np.pi / period)
+        for period in random.choice(periods, count)
+    )
+
+
+def walk(random):
+    return np.cumsum(random.normal(0, random.uniform(0.1, 2), 6000))
+
+
+ROUGH = {
+    "walks": walk,
+    "walks in a sine": lambda random: walk(random) + 5 * sines(random, 1, 10, 300),
+    "sums of sines": lambda random: sines(random, 5, 2.1, 300),
+    "ripples": lambda random: np.abs(sines(random, 1, 4.2, 80)),
+    "steps": lambda random: random.uniform(0, 30, 6000).repeat(random.integers(1, 9, 6000))[:6000],
+    "turning points": lambda random: np.cumsum(random.uniform(0, 4, 6000) * (-1) ** STEP[:6000]),
+}
+
+
+@pytest.mark.parametrize("decimals", [6, 1, 0])
+@pytest.mark.parametrize("kind", ROUGH)
+def test_a_rough_clean_trace_is_not_taken_for_noise(kind, decimals):
+    taken = 0
+    for seed in range(200):
+        tj, sensor = np.round(70 + ROUGH[kind](np.random.default_rng(seed)), decimals), Sensor()
+        sensor.watch(tj, T0 + STEP[:6000])  # It stops where it first finds noise.
+        taken += sensor.noise_k > 0
+    assert taken <= ((kind, decimals) == ("ripples", 0))  # A limit that docs/sensor.md states.
+
+
+def test_the_cycles_before_the_noise_is_found_are_narrowed_and_still_add_up():
+    tj, rows = pulses(22, 200), []
+    monitor = Monitor(Config(), lambda _, cycles: rows.extend(cycles["damage"]))
+    monitor.take(Frame(DEVICE, tj + noise(0.8), T0 + 0.05 * STEP))
+    monitor.finish()
+    tracker = monitor.devices[DEVICE].wear.mechanisms[POWER].tracker
+    assert tracker.damage == pytest.approx(plain(tj), rel=0.15)
+    assert min(rows) < 0
+    assert sum(rows) + tracker.residue()["damage"].sum() == pytest.approx(tracker.damage)
 
 
 def fingerprint():
