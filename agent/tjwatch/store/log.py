@@ -24,7 +24,7 @@ _PAGE = 4096
 _HEADER = struct.Struct("<8sII")  # checkpoint, length of the body, CRC-32 of the body
 _SECTION = struct.Struct("<BI")  # length of the part's name, length of the compressed values
 _WINDOW = 2**15
-_SUBJECTS_A_SECTION = 250
+_SUBJECTS_A_SECTION = 50
 
 
 def path_beside(state_file: Path) -> Path:
@@ -59,7 +59,7 @@ class LogWriter:
                 index = orjson.dumps([some, list(map(len, contents))])
                 raw = b"".join((index, b"\n", *contents))
                 # Most of a part is as it was in the record before, which primes the compressor.
-                level = 9 if len(raw) <= _WINDOW else 1
+                level = _level(name, len(subjects), len(raw))
                 compressor = zlib.compressobj(level, wbits=-15, zdict=self._previous.get(name, b""))
                 packed = compressor.compress(raw) + compressor.flush()
                 record += _SECTION.pack(len(label), len(packed)) + label + packed
@@ -115,6 +115,13 @@ class LogReader:
             return None
         body = self._content[start + _HEADER.size : start + _HEADER.size + length]
         return body if len(body) == length and zlib.crc32(body) == checksum else None
+
+
+def _level(name: str, subjects: int, size: int) -> int:
+    """A small commit is squeezed into few pages. In a large one, time matters more."""
+    if subjects <= _SUBJECTS_A_SECTION and size <= _WINDOW:
+        return 9
+    return 0 if "." in name else 1  # A mechanism's parts are floats, which hardly shrink.
 
 
 def _decompress(body: bytes, previous: dict[str, bytes]) -> Changes:

@@ -53,7 +53,11 @@ class Entry(NamedTuple):
 
 
 class Outbox:
-    """`queue`, `write` and `recount` are the store's to call; the rest is for the outputs."""
+    """`queue`, `write` and `recount` are the store's to call; the rest is for the outputs.
+
+    `write` may run in another thread, and `db` waits for it. So whatever changes the queue calls
+    `db` first.
+    """
 
     def __init__(self, db: Callable[[], sqlite3.Connection]) -> None:
         self._db = db
@@ -85,10 +89,12 @@ class Outbox:
             values = (self._sent_to[sink], sink, limit)
             with closing(self._db().execute(f"{query} ORDER BY id LIMIT ?", values)) as rows:
                 yield from ((row, kind, decompress(value), at) for row, kind, value, at in rows)
-        yield from ((each.id, each.kind, each.body, each.queued) for each in self._unstored[sink])
+        unstored = self._unstored.get(sink, ())
+        yield from ((each.id, each.kind, each.body, each.queued) for each in unstored)
 
     def delivered(self, sink: str, entries: Sequence[Entry]) -> None:
         """They are deleted with a later write. A crash before that sends them again."""
+        self._db()
         last_id, unstored = entries[-1].id, self._unstored[sink]
         while unstored and unstored[0].id <= last_id:
             unstored.popleft()
@@ -102,7 +108,7 @@ class Outbox:
         return not any(self._waiting[name] or self._unstored[name] for name in outputs)
 
     def waiting(self, sink: str) -> int:
-        return self._waiting[sink] + len(self._unstored[sink]) + len(self.held(sink))
+        return self._waiting[sink] + len(self._unstored.get(sink, ())) + len(self.held(sink))
 
     def oldest_time(self, sink: str) -> float | None:
         oldest = [queued for *_, queued in islice(self._oldest_first(sink, 1), 1)]
@@ -114,11 +120,13 @@ class Outbox:
 
     def hold(self, sink: str, entries: Sequence[Entry]) -> None:
         """Replace the held entries. They are stored when delivered ones are deleted."""
+        self._db()
         self._held = (self._held or {}) | {sink: list(entries)}
         self._held_unsaved.add(sink)
 
     def withdraw(self, subjects: Collection[str]) -> None:
         """Drop the waiting reports and records of `subjects`, which have turned out wrong."""
+        self._db()
         kinds = (REPORT, CONVERTER, RECORD)
         for sink, unstored in self._unstored.items():
             kept = (
@@ -150,6 +158,7 @@ class Outbox:
 
     def queue(self, entries: Sequence[NewEntry], now: float) -> None:
         """Queue entries in memory. A crash loses them."""
+        self._db()
         for sink, kinds in self.routes.items():
             for kind, subject, body in entries:
                 if kind in kinds:

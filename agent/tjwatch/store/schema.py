@@ -120,7 +120,12 @@ def connect(path: Path, options: str) -> sqlite3.Connection:
     if path.stat().st_size == 0:
         # SQLite would take it for a new database, and delete the write-ahead log beside it.
         raise DamagedState("the file is empty")
-    db = sqlite3.connect(f"{path.absolute().as_uri()}?{options}", uri=True, isolation_level=None)
+    db = sqlite3.connect(
+        f"{path.absolute().as_uri()}?{options}",
+        uri=True,
+        isolation_level=None,
+        check_same_thread=False,
+    )
     try:
         (application,) = db.execute("PRAGMA application_id").fetchone()
         (version,) = db.execute("PRAGMA user_version").fetchone()

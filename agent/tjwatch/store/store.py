@@ -2,13 +2,14 @@
 
 import logging
 import sqlite3
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from functools import cache
 from pathlib import Path
 from typing import Any
 
 from tjwatch.common.records import AGENT, Batch, closed_entry
-from tjwatch.common.steps import Steps, finish
+from tjwatch.common.steps import Steps, Worker, finish
 from tjwatch.store import outbox, schema
 from tjwatch.store.log import Changes, LogReader, LogWriter
 from tjwatch.store.outbox import NewEntry
@@ -22,6 +23,7 @@ MAX_EVENTS = 10_000
 _MAX_RECORDS = 720
 _MAX_RAW_BYTES, _MAX_VERSIONS = 16 * 2**20, 12
 _MAX_CELL_BYTES = 16 * 2**20
+_ROWS_WITHOUT_THREAD = 1000
 
 _REPORT_PARTS = {
     "report": outbox.REPORT,
@@ -37,6 +39,7 @@ class Store:
         self._path = state_dir / schema.STATE_FILE
         self._connection: sqlite3.Connection | None = None
         self._inode = 0
+        self._worker = Worker()
         self._log: LogWriter | None = None
         """None when the next write must be a checkpoint."""
         self.outbox = outbox.Outbox(self._db)
@@ -77,13 +80,8 @@ class Store:
 
     def save_deliveries(self, now: float) -> None:
         """Delete from the outbox what was delivered, and store what is still waiting."""
-        try:
-            (db := self._db()).execute("BEGIN IMMEDIATE")
+        with self._transaction():
             self.outbox.write([], now)
-            db.execute("COMMIT")
-        except BaseException:
-            self._disconnect()
-            raise
 
     def close(self) -> None:
         """If the disk allows, the state file alone then holds everything."""
@@ -131,17 +129,32 @@ class Store:
             if kind in taken:
                 entries.append((kind, subject, compress(body)))
                 yield
-        (db := self._db()).execute("BEGIN IMMEDIATE")
-        self._write_records(db, batch)
-        checkpoint = everything.write(db, rows)
-        self.outbox.write(entries, now)
-        db.execute("COMMIT")
+
+        def transaction() -> bytes:
+            with self._transaction() as db:
+                self._write_records(db, batch)
+                checkpoint = everything.write(db, rows)
+                self.outbox.write(entries, now)
+            return checkpoint
+
+        is_large = len(rows) > _ROWS_WITHOUT_THREAD
+        checkpoint = (yield from self._worker.run(transaction)) if is_large else transaction()
         self._recent, self._unqueued = Recent(), []
         self._close_log()
         try:
             self._log = LogWriter(self._path, checkpoint)
         except OSError as error:  # The batch is safe, and without a log each write is a checkpoint.
             _warn_once(f"cannot use the commit log, so the flash wears faster: {error}")
+
+    @contextmanager
+    def _transaction(self) -> Iterator[sqlite3.Connection]:
+        try:
+            (db := self._db()).execute("BEGIN IMMEDIATE")
+            yield db
+            db.execute("COMMIT")
+        except BaseException:
+            self._disconnect()
+            raise
 
     def _close_log(self) -> None:
         log, self._log = self._log, None
@@ -150,12 +163,15 @@ class Store:
 
     def _disconnect(self) -> None:
         """Rolls back. A new connection also notices a disk that is writable again."""
+        self._worker.wait()
         if self._connection is not None:
             with suppress(sqlite3.Error):
                 self._connection.close()
             self._connection = None
 
     def _db(self) -> sqlite3.Connection:
+        """All use of the file begins here, and so waits for a checkpoint in the other thread."""
+        self._worker.wait()
         if self._connection is None:
             try:
                 self._connection = schema.connect_to_write(self._path)

@@ -1,4 +1,5 @@
 import sqlite3
+from contextlib import closing
 
 import pytest
 
@@ -74,3 +75,18 @@ def test_held_entries_outlast_a_restart_and_block_nothing(store, tmp_path):
     outbox = Store(tmp_path).outbox
     assert (outbox.held("quick"), numbers(outbox.peek("quick", 9))) == (entries[:1], [2])
     assert (outbox.waiting("quick"), outbox.oldest_time("quick")) == (2, 100)
+
+
+def test_a_delivery_during_a_large_checkpoint_is_neither_lost_nor_early(store, tmp_path):
+    store.write(batch(0, devices="", alert=True), now=0)
+    large = batch(1, devices=map(str, range(1500)), alert=True)
+    seen = []
+    for _ in store.write_in_steps(large, now=1):
+        for entry in store.outbox.peek("quick", 9):
+            with closing(sqlite3.connect(tmp_path / schema.STATE_FILE)) as other:
+                assert other.execute("SELECT 1 FROM outbox WHERE id = ?", (entry.id,)).fetchone()
+            store.outbox.delivered("quick", [entry])
+            store.save_deliveries(now=1)
+            seen.append(entry)
+    assert numbers(seen + store.outbox.peek("quick", 9)) == [0, 1]
+    assert (store.outbox.waiting("slow"), len(store.reader.reports())) == (1502, 1500)

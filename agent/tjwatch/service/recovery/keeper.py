@@ -79,9 +79,10 @@ class Keeper:
             pace = max(2 * len(state.changes.reports) / interval, _LEAST_A_SECOND)
             allowance = min(allowance + pace * _TICK_S, _AT_ONCE)
             self._send_urgent()
-            while self._due and allowance >= 1:
+            while self._due and allowance >= 1 and state.can_edit:
                 allowance -= 1
                 self._send(next(iter(self._due)), is_urgent=False)
+                await asyncio.sleep(0)
 
     def send_changed(self, seconds: float) -> None:
         """Before a stop: as many outdated records as there is time for."""

@@ -20,7 +20,7 @@ def record_of(name: str, stored: StateReader, agent: str, now: float) -> dict[st
     if not records and not closed:
         return None
     received_at = parts.get("report", {}).get("received_time", 0.0)
-    export = zlib.compress(transfer.write_export(records, closed))
+    export = zlib.compress(transfer.write_export(records, closed), level=1)
     return {
         "device": name,
         "agent": agent,
