@@ -115,7 +115,7 @@ class AgentState:
             return False
         try:
             for row, asked_at, request in self.store.requests()[:1]:
-                fresh = abs(now - asked_at) < requests.PATIENCE_S
+                fresh = abs(now - asked_at) < requests.TIMEOUT_S
                 answer = self.perform(request, now) if fresh else {"error": "it came too late"}
                 self._next.answers.append((row, answer))
         except schema.STORAGE_ERRORS as error:

@@ -12,7 +12,7 @@ from tjwatch.common.errors import InputError
 from tjwatch.store import lock, schema
 from tjwatch.store.packing import pack, unpack
 
-PATIENCE_S = 60.0
+TIMEOUT_S = 60.0
 """The agent ignores an older request: whoever made it has gone."""
 
 
@@ -23,7 +23,7 @@ def ask(state_dir: Path, request: dict[str, Any]) -> dict[str, Any] | None:
             insert = "INSERT INTO request VALUES (NULL, ?, ?, NULL)"
             row = (db.execute(insert, (time.time(), pack(request))).lastrowid,)
             try:
-                deadline = time.monotonic() + PATIENCE_S
+                deadline = time.monotonic() + TIMEOUT_S
                 while time.monotonic() < deadline:
                     running = lock.is_in_use(state_dir)
                     found = db.execute("SELECT answer FROM request WHERE id = ?", row).fetchone()
@@ -39,6 +39,6 @@ def ask(state_dir: Path, request: dict[str, Any]) -> dict[str, Any] | None:
             f"cannot write to the state in {state_dir} ({error}); run this as the agent's user"
         ) from None
     raise InputError(
-        f"the agent did not answer within {PATIENCE_S:.0f} s; see its log, and check with "
+        f"the agent did not answer within {TIMEOUT_S:.0f} s; see its log, and check with "
         "`tjwatch status` whether the change was made"
     )

@@ -49,7 +49,7 @@ def test_every_report_history_and_closed_record_is_as_it_was(bench, contents):
     assert [record["note"] for record in state.closed_records()] == ["serial 4711"]
 
 
-def test_counting_goes_on_and_the_histogram_can_be_priced_again(bench):
+def test_counting_goes_on_and_the_histogram_can_be_recomputed(bench):
     bench.send(pulses(400, T0)).commit()
     assert bench.restart().report()["damage"] - 0.85 == pytest.approx(400 / LIFE, rel=1e-5)
     stronger = {"bond_current_a": 20, "voltage_class_v": 1200, "bond_diameter_um": 300}
