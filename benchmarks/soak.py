@@ -109,30 +109,28 @@ def tiny_cycles() -> None:
     print(f"at a damage of {before:.3g}, a cycle that costs 1e-18 adds {each:.4g}")
 
 
-def flash(minutes: float) -> None:
-    """In real time, at the default settings, with InfluxDB."""
-    with rig(influxdb=True) as (broker, agent), Publisher(broker.port) as publisher:
-        samples, pids = single_samples(DEVICES, T0), (agent.process.pid, broker.pid)
-        for seconds in (180, 60 * minutes):  # The start has extra commits and backups.
-            before = [written_mb(pid) for pid in pids]
-            for _ in publisher.send_paced(samples, 10 * DEVICES, seconds, tick_s=0.1):
+def flash(minutes: float, speed: int = 10) -> None:
+    """With InfluxDB. Samples, commits and reports all come `speed` times as often as by default,
+    so that the run includes the hourly checkpoint."""
+    intervals = {"commit_interval": f"{5 / speed}s", "report_interval": f"{10 / speed}s"}
+    with rig(influxdb=True, **intervals) as (broker, agent), Publisher(broker.port) as publisher:
+        samples = single_samples(DEVICES, T0)
+        for seconds in (180, 60 * minutes / speed):  # The start has extra commits and backups.
+            before_mb, commits = written_mb(agent.process.pid), agent.health()["commits"]
+            for _ in publisher.send_paced(samples, 10 * DEVICES * speed, seconds):
                 pass
-        ours, brokers = (
-            (written_mb(pid) - start) * DAY_S / seconds
-            for pid, start in zip(pids, before, strict=True)
-        )
+        written = (written_mb(agent.process.pid) - before_mb) * DAY_S / (seconds * speed)
+        commits = agent.health()["commits"] - commits
         wait_for_messages(agent, publisher.sent)
         stop_and_check(agent, publisher.sent)
-    print(
-        f"{DEVICES} devices at 10 Hz: the agent writes {ours:.0f} MB/day, Mosquitto {brokers:.0f}"
-    )
+    print(f"{DEVICES} devices at 10 Hz, {commits} commits: the agent writes {written:.0f} MB/day")
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--kills", type=int, default=200)
     parser.add_argument("--years", type=int, default=10)
-    parser.add_argument("--flash-minutes", type=float, default=15)
+    parser.add_argument("--flash-minutes", type=float, default=60)
     args = parser.parse_args()
     if args.years:
         decade(args.years)
