@@ -15,8 +15,8 @@ from tjwatch.service.validation import check_usable
 
 log = logging.getLogger(__name__)
 
-_OBJECTS_A_COLLECTION = 20_000  # At Python's 700, a large commit walks all devices several times.
-_M_ARENA_MAX = -8  # from glibc's malloc.h
+_OBJECTS_A_COLLECTION = 4000  # At Python's 700, a large commit walks all devices several times.
+_M_ARENA_MAX, _M_MMAP_THRESHOLD = -8, -3  # from glibc's malloc.h
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -51,6 +51,7 @@ def run(args: argparse.Namespace) -> int:
 
     state = AgentState(config)
     try:
+        gc.collect()
         gc.freeze()  # Else each full collection walks all that was imported, with messages waiting.
         gc.set_threshold(_OBJECTS_A_COLLECTION)
         kernels = kernel_in_use()
@@ -79,10 +80,15 @@ def _spare_memory() -> None:
     """Takes effect only before NumPy is imported and threads start."""
     # NumPy would start a thread with its own buffers for each core, and the agent uses none.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # pydantic would read the metadata of every installed package.
+    os.environ.setdefault("PYDANTIC_DISABLE_PLUGINS", "__all__")
     # glibc would give each thread a heap, whose free space the others cannot use.
     if sys.platform == "linux":
         with contextlib.suppress(AttributeError):  # Other C libraries lack it.
-            ctypes.CDLL(None).mallopt(_M_ARENA_MAX, 1)
+            mallopt = ctypes.CDLL(None).mallopt
+            mallopt(_M_ARENA_MAX, 1)
+            # A fixed threshold keeps large buffers in pages of their own, of which few are touched.
+            mallopt(_M_MMAP_THRESHOLD, 2**18)
 
 
 def _start_log(level: str) -> None:

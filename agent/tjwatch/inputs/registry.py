@@ -3,12 +3,15 @@
 import asyncio
 
 from tjwatch.config import Config
-from tjwatch.inputs.modbus.poller import ModbusPoller
 from tjwatch.inputs.poller import Poller
 
 
 def build_pollers(config: Config) -> list[Poller]:
     """Nothing connects until a poller is run."""
+    if not config.modbus:
+        return []
+    from tjwatch.inputs.modbus.poller import ModbusPoller
+
     return [ModbusPoller(entry, config) for entry in config.modbus]
 
 

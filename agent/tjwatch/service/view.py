@@ -7,7 +7,6 @@ from typing import Any
 from tjwatch.common.records import Alert, Report, closed_entry
 from tjwatch.common.steps import Steps
 from tjwatch.inputs.registry import build_pollers
-from tjwatch.maintenance.plan import Plan, plan_steps
 from tjwatch.service.detail import device_detail
 from tjwatch.service.state import AgentState
 from tjwatch.store import outbox
@@ -44,7 +43,9 @@ class View:
     def alerts(self) -> list[Alert]:
         return self._state.alerts.active()
 
-    def plan(self) -> Steps[Plan]:
+    def plan(self) -> Steps[dict[str, Any]]:
+        from tjwatch.maintenance.plan import plan_steps  # Most gateways are never asked.
+
         reports, config = each_report(self.reports()), self._state.monitor.config
         return plan_steps(reports, config, time.time(), trackers=self._trackers)
 

@@ -27,7 +27,7 @@ from tjwatch_models.kernels.layout import (
 from tjwatch_models.kernels.stack import reach
 
 _HEAD_SIZE, _POINT_SIZE = HEAD.itemsize, POINT.itemsize
-_MAX_KEPT = 8
+_MAX_KEPT = 2
 
 _spare: list["Workspace"] = []
 _existing: set[weakref.ref["Workspace"]] = set()
