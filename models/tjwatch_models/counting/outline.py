@@ -46,7 +46,9 @@ class Outline:
                 self.pairs[peak, valley] = number
         if residue and self._reached[oldest := residue[0]] < oldest.time:
             self._reached[oldest] = oldest.time - oldest.leg
-        for before, point, after in zip(self.points, self.points[1:], self.points[2:], strict=False):
+        for before, point, after in zip(
+            self.points, self.points[1:], self.points[2:], strict=False
+        ):
             if self._reached[point] < point.time:  # Its time is lost, so assume an even slope.
                 start, end = self._reached[before], self._reached[after]
                 to_it, from_it = abs(point.tj - before.tj), abs(after.tj - point.tj)
