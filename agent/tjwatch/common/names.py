@@ -69,3 +69,8 @@ def matches(pattern: str, name: str) -> bool:
 def unknown_device(name: str, known: Collection[str]) -> InputError:
     hint = f" (did you mean {nearest(name, known)}?)" if known else ""
     return InputError(f"there is no device {printable(name)}{hint}")
+
+
+def converter_of(device: str) -> str:
+    """`site/converter` of `site/converter/switch`."""
+    return device.rpartition("/")[0]

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from tjwatch.common.frame import BadMessage, Decoded, Frame, Offline, Rejection, Sample
-from tjwatch.common.names import device_fault
+from tjwatch.common.names import converter_of, device_fault
 from tjwatch.common.records import Parts, Report
 from tjwatch.config import Config
 from tjwatch.config.converters import converter_for
@@ -111,7 +111,7 @@ class Monitor:
 
     def _take_load(self, frame: Frame, now: float | None) -> None:
         """Each kind of chip has a device of its own, which screens and orders the load itself."""
-        converter = frame.device.rpartition("/")[0]
+        converter = converter_of(frame.device)
         entry = converter_for(self.config.converters, converter)
         datasheet = self._setup.modules[entry.module].datasheet
         assert datasheet is not None

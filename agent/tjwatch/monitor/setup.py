@@ -6,6 +6,7 @@ from functools import partial
 from typing import Any
 
 from tjwatch.common.frame import BadMessage
+from tjwatch.common.names import converter_of
 from tjwatch.config import Config
 from tjwatch.config.converters import ConverterConfig, converter_for
 from tjwatch.config.modules import ModuleType, build_modules
@@ -29,7 +30,7 @@ class Setup:
     def _converter_for(self, name: str, chip: str | None) -> ConverterConfig | None:
         """The entry by which the device's Tj is estimated, if it is."""
         try:
-            return converter_for(self.config.converters, name.rpartition("/")[0]) if chip else None
+            return converter_for(self.config.converters, converter_of(name)) if chip else None
         except BadMessage:
             return None
 

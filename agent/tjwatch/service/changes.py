@@ -7,6 +7,7 @@ from enum import Flag, auto
 
 from tjwatch.alerts import AlertBoard
 from tjwatch.common import history
+from tjwatch.common.names import converter_of
 from tjwatch.common.records import Batch, HistoryPoint, Parts, Report, event
 from tjwatch.common.steps import Steps
 from tjwatch.monitor import saving
@@ -68,20 +69,20 @@ class ChangeCollector:
         self._saved.pop(name, None)
         self.reports.pop(name, None)
         self.journal.start_over(name)
-        self._unreported_converters.add(_converter_of(name))
-        self._awaited.pop(_converter_of(name), None)
+        self._unreported_converters.add(converter_of(name))
+        self._awaited.pop(converter_of(name), None)
 
     def part_reports(self, device: Device) -> list[Report]:
         """Of the switches that are replaced together with `device`."""
-        switches = self._forecasts.get(_converter_of(device.name), {}).values()
+        switches = self._forecasts.get(converter_of(device.name), {}).values()
         return [each.fields for each in switches if each.fields["part"] == device.part]
 
     def await_switches(self, device: str, published: Report, until: float) -> None:
         """Keep back a report of its converter that is lower only for want of a switch."""
-        self._awaited[_converter_of(device)] = published, until
+        self._awaited[converter_of(device)] = published, until
 
     def remove(self, name: str, batch: Batch) -> None:
-        converter = _converter_of(name)
+        converter = converter_of(name)
         self._monitor.remove(name)
         for names in (self._unreported, self._holding, self._second_half):
             names.discard(name)
@@ -127,7 +128,7 @@ class ChangeCollector:
             if touched:
                 self._save(batch, device, now)
             yield
-        unsettled = set(map(_converter_of, self.unsettled))
+        unsettled = set(map(converter_of, self.unsettled))
         for name in sorted(self._unreported_converters - unsettled):
             if self._forecasts[name] and (first or name not in self.converter_reports):
                 self._report_converter(batch, name, now)
@@ -136,7 +137,7 @@ class ChangeCollector:
     def _review(
         self, batch: Batch, device: Device, now: float, report: bool, muted: Collection[str]
     ) -> None:
-        name, converter = device.name, _converter_of(device.name)
+        name, converter = device.name, converter_of(device.name)
         values, forecast = device.intake_fields(now), None
         # Give each peak to the rules once. Otherwise one spike looks like lasting overheating.
         if (peak := values.get("tj_peak")) is not None:
@@ -214,10 +215,6 @@ class ChangeCollector:
             batch.withdrawn.remove(name)
         self.converter_reports[name] = values
         batch.converter_reports.append(values)
-
-
-def _converter_of(device: str) -> str:
-    return device.rpartition("/")[0]
 
 
 def _history_point(report: Report) -> HistoryPoint:

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from tjwatch.common.alert_groups import group_by_part
+from tjwatch.common.names import converter_of
 from tjwatch.monitor.device import Device
 from tjwatch.monitor.wear import POWER
 from tjwatch.service.state import AgentState
@@ -19,7 +20,7 @@ def device_detail(state: AgentState, name: str) -> dict[str, Any] | None:
     device.flush()
     model = device.wear.mechanisms[POWER].model
     # A part lies within one converter.
-    converter = name.rpartition("/")[0] + "/"
+    converter = converter_of(name) + "/"
     nearby = (
         each for each in state.alerts.active() if (each["device"] or "").startswith(converter)
     )

@@ -11,6 +11,7 @@ from tjwatch.alerts import AlertBoard
 from tjwatch.common.errors import InputError, StorageError
 from tjwatch.common.formatting import printable
 from tjwatch.common.frame import Decoded, Rejection
+from tjwatch.common.names import converter_of
 from tjwatch.common.records import AGENT, Batch, Report, event
 from tjwatch.common.steps import Steps, finish
 from tjwatch.config import Config
@@ -89,7 +90,7 @@ class AgentState:
     def withheld(self) -> set[str]:
         """Devices and converters whose retained report must not be overwritten yet."""
         devices = self.lookups.waiting_for("mqtt")
-        return {*devices, *(name.rpartition("/")[0] for name in devices)}
+        return {*devices, *(converter_of(name) for name in devices)}
 
     def note(self, kind: str, message: str) -> None:
         """Record an event of the agent's own with the next commit."""

@@ -1,13 +1,13 @@
 """Finding a whole state to start from. Damage never turns into a silent zero."""
 
 import sqlite3
-import time
 from collections.abc import Callable
 from contextlib import closing
 from pathlib import Path
 from typing import TypeVar
 
 from tjwatch.common.errors import InputError
+from tjwatch.common.formatting import utc
 from tjwatch.store import backups, schema
 from tjwatch.store.reader import StateReader
 from tjwatch.store.schema import DamagedState
@@ -34,7 +34,7 @@ def restore_state(state_dir: Path, load: Callable[[StateReader], T], fault: str)
             loaded = _load(backup, "immutable=1", load)
         except DamagedState:
             continue
-        made = time.strftime("%Y-%m-%d %H:%M:%S UTC", time.gmtime(backup.stat().st_mtime))
+        made = utc(backup.stat().st_mtime)
         kept = backups.restore(state_dir, backup)
         return loaded, (
             f"the state file {path} was damaged or corrupt ({fault}) and has been restored from "

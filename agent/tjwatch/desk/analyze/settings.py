@@ -5,7 +5,7 @@ from typing import Any
 
 from tjwatch.common.errors import InputError
 from tjwatch.common.frame import Frame
-from tjwatch.common.names import matches
+from tjwatch.common.names import converter_of, matches
 from tjwatch.config import GENERIC_MODULE, Config, DeviceConfig
 from tjwatch.config.converters import ConverterConfig
 from tjwatch_models.spelling import nearest
@@ -39,7 +39,7 @@ def can_estimate(config: Config, module: str | None) -> bool:
 
 def for_load(config: Config, first: Frame, module: str | None, notes: list[str]) -> Config:
     """With a `[[converters]]` entry for the log's converters, whose names it may not know."""
-    converter = first.device.rpartition("/")[0]
+    converter = converter_of(first.device)
     entries = list(config.converters)
     if len(entries) == 1 and not matches(entries[0].match, converter):
         notes.append(f"the [[converters]] entry for {entries[0].match!r} was used for {converter}")

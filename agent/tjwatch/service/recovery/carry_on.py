@@ -6,6 +6,7 @@ from typing import Any
 
 from tjwatch.common.errors import InputError
 from tjwatch.common.formatting import percent, printable, utc
+from tjwatch.common.names import converter_of
 from tjwatch.common.records import Report
 from tjwatch.monitor.device import Device
 from tjwatch.monitor.wear import CASE, POWER, Wear
@@ -65,7 +66,7 @@ def carry_on(editor: Editor, found: dict[str, Found]) -> None:
     for decoded, arrival in (each for _, kept in replays for each in kept):
         editor.monitor.accept(decoded, arrival)
     tally.accepted, tally.dropped = totals
-    editor.store.outbox.withdraw({*earlier, *(name.rpartition("/")[0] for name in earlier)})
+    editor.store.outbox.withdraw({*earlier, *(converter_of(name) for name in earlier)})
 
 
 def _earlier_record(editor: Editor, name: str, found: Found) -> tuple[Record | None, str]:

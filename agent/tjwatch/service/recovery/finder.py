@@ -11,6 +11,7 @@ from typing import Any
 import orjson
 
 from tjwatch.common.backoff import Backoff
+from tjwatch.common.names import converter_of
 from tjwatch.common.threads import in_thread
 from tjwatch.config import Config
 from tjwatch.monitor.timeline.units import CLOCK_SET
@@ -38,7 +39,7 @@ Ask = Callable[[Config, list[str], float, Findings], Awaitable[str | None]]
 
 async def _ask_broker(config: Config, names: list[str], _: float, found: Findings) -> str | None:
     topics = [topic(name) for name in names for topic in (record_topic, life_topic)]
-    converters = {name: life_topic(name.rpartition("/")[0]) for name in names}
+    converters = {name: life_topic(converter_of(name)) for name in names}
     retained = await fetch_retained(config, topics + sorted(set(converters.values())))
     for name in names:
         if record := _object(retained.found.get(record_topic(name))):

@@ -96,7 +96,8 @@ class Keeper:
         config, queue = state.monitor.config, state.store.outbox
         self._due.pop(name, None)
         # While a server may still hold the true record, this one must not overwrite it.
-        if not config.agent.recovery or name in state.withheld:
+        lookup = state.lookups.open.get(name)
+        if not config.agent.recovery or (lookup and "mqtt" in lookup.servers):
             return
         try:
             record = record_of(name, state.store.reader, config.agent.name, now)
