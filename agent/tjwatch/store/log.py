@@ -11,10 +11,10 @@ import zlib
 from collections.abc import Iterator
 from itertools import accumulate, pairwise
 from pathlib import Path
+from typing import NamedTuple
 
 import orjson
 
-from tjwatch.common.steps import Steps
 from tjwatch.store import schema
 
 Changes = dict[str, dict[str, bytes]]
@@ -25,6 +25,28 @@ _HEADER = struct.Struct("<8sII")  # checkpoint, length of the body, CRC-32 of th
 _SECTION = struct.Struct("<BI")  # length of the part's name, length of the compressed values
 _WINDOW = 2**15
 _SUBJECTS_A_SECTION = 50
+_BYTES_A_WRITE = 2**17
+
+
+class Section(NamedTuple):
+    """Where the log has one part of several subjects, so that memory need not have it."""
+
+    file: int
+    start: int
+    size: int
+    checksum: int
+
+    def read(self) -> dict[str, bytes]:
+        packed = os.pread(self.file, self.size, self.start)
+        if zlib.crc32(packed) != self.checksum:
+            raise schema.DamagedState("its commit log was changed under the running agent")
+        return _split(zlib.decompress(packed, wbits=-15))
+
+
+Place = bytes | Section
+"""A value, or where to find it."""
+Places = dict[str, dict[str, Section]]
+"""By the name of the part and then by subject."""
 
 
 def path_beside(state_file: Path) -> Path:
@@ -35,11 +57,11 @@ class LogWriter:
     def __init__(self, state_file: Path, checkpoint: bytes) -> None:
         """Empties the log: all that it held must be in `checkpoint`."""
         self._path, self._checkpoint = path_beside(state_file), checkpoint
-        if not os.access(self._path, os.W_OK):  # A command that root ran may have made it.
+        if not os.access(self._path, os.R_OK | os.W_OK):  # A command run by root may have made it.
             self._path.unlink(missing_ok=True)
         is_new = not self._path.exists()
-        self._file = os.open(self._path, os.O_WRONLY | os.O_CREAT | os.O_TRUNC, 0o644)
-        self.records = self.raw_bytes = self._end = 0
+        self._file = os.open(self._path, os.O_RDWR | os.O_CREAT | os.O_TRUNC, 0o644)
+        self.records = self.size = self.largest_record = 0
         self._previous: dict[str, bytes] = {}
         if is_new:
             schema.sync(self._path.parent)
@@ -48,36 +70,54 @@ class LogWriter:
     def is_in_place(self) -> bool:
         return os.fstat(self._file).st_nlink > 0
 
-    def compress(self, changes: Changes) -> Steps[bytearray]:
-        """The next record, with room for its header. Yields between sections."""
-        record = bytearray(_HEADER.size)
+    def append(self, changes: Changes) -> Places:
+        """On disk on return. After an exception nothing more may be appended.
+
+        Returns the places of the large parts, which can be read until `close`.
+        """
+        places: Places = {}
+        start, length, checksum = self.size + _HEADER.size, 0, 0
+        unwritten = bytearray()
+        for name, subjects, packed, stands_alone in self._sections(changes):
+            label = name.encode()
+            section = _SECTION.pack(len(label), len(packed)) + label + packed
+            length, checksum = length + len(section), zlib.crc32(section, checksum)
+            if stands_alone:
+                at = start + length - len(packed)
+                place = Section(self._file, at, len(packed), zlib.crc32(packed))
+                places.setdefault(name, {}).update(dict.fromkeys(subjects, place))
+            unwritten += section
+            if len(unwritten) > _BYTES_A_WRITE:
+                self._write(unwritten, start + length - len(unwritten))
+                unwritten.clear()
+        size = _whole_pages(_HEADER.size + length)
+        self._write(
+            unwritten + bytes(size - _HEADER.size - length), start + length - len(unwritten)
+        )
+        self._write(_HEADER.pack(self._checkpoint, length, checksum), self.size)
+        getattr(os, "fdatasync", os.fsync)(self._file)
+        self.records, self.size = self.records + 1, self.size + size
+        self.largest_record = max(self.largest_record, size)
+        return places
+
+    def _sections(self, changes: Changes) -> Iterator[tuple[str, list[str], bytes, bool]]:
         for name, values in changes.items():
-            subjects, label = list(values), name.encode()
+            subjects = sorted(values)
+            stands_alone = len(subjects) > _SUBJECTS_A_SECTION
             for start in range(0, len(subjects), _SUBJECTS_A_SECTION):
                 some = subjects[start : start + _SUBJECTS_A_SECTION]
                 contents = [values[subject] for subject in some]
-                index = orjson.dumps([some, list(map(len, contents))])
-                raw = b"".join((index, b"\n", *contents))
-                # Most of a part is as it was in the record before, which primes the compressor.
-                level = _level(name, len(subjects), len(raw))
-                compressor = zlib.compressobj(level, wbits=-15, zdict=self._previous.get(name, b""))
-                packed = compressor.compress(raw) + compressor.flush()
-                record += _SECTION.pack(len(label), len(packed)) + label + packed
+                raw = b"".join((orjson.dumps([some, list(map(len, contents))]), b"\n", *contents))
+                # Most of a small part is as it was in the record before, which primes zlib.
+                primer = b"" if stands_alone else self._previous.get(name, b"")
+                level = _level(name, not stands_alone and len(raw) <= _WINDOW)
+                compressor = zlib.compressobj(level, wbits=-15, zdict=primer)
                 self._previous[name] = raw[-_WINDOW:]
-                self.raw_bytes += len(raw)
-                yield
-        return record
+                yield name, some, compressor.compress(raw) + compressor.flush(), stands_alone
 
-    def append(self, record: bytearray) -> None:
-        """On disk on return. After an exception the writer must not be used again."""
-        with memoryview(record)[_HEADER.size :] as body:
-            _HEADER.pack_into(record, 0, self._checkpoint, len(body), zlib.crc32(body))
-        record += bytes(-len(record) % _PAGE)
-        if os.pwrite(self._file, record, self._end) < len(record):
+    def _write(self, data: bytes | bytearray, at: int) -> None:
+        if os.pwrite(self._file, data, at) < len(data):
             raise OSError("the disk took only a part of the commit")
-        getattr(os, "fdatasync", os.fsync)(self._file)
-        self._end += len(record)
-        self.records += 1
 
     def close(self) -> None:
         os.close(self._file)
@@ -117,9 +157,9 @@ class LogReader:
         return body if len(body) == length and zlib.crc32(body) == checksum else None
 
 
-def _level(name: str, subjects: int, size: int) -> int:
+def _level(name: str, is_small: bool) -> int:
     """A small commit is squeezed into few pages. In a large one, time matters more."""
-    if subjects <= _SUBJECTS_A_SECTION and size <= _WINDOW:
+    if is_small:
         return 9
     return 0 if "." in name else 1  # A mechanism's parts are floats, which hardly shrink.
 
@@ -135,11 +175,15 @@ def _decompress(body: bytes, previous: dict[str, bytes]) -> Changes:
         raw = decompressor.decompress(body[start : start + length])
         previous[name] = raw[-_WINDOW:]
         start += length
-        index_end = raw.index(b"\n")
-        subjects, lengths = orjson.loads(raw[:index_end])
-        contents = (raw[a:b] for a, b in pairwise(accumulate(lengths, initial=index_end + 1)))
-        changes.setdefault(name, {}).update(zip(subjects, contents, strict=True))
+        changes.setdefault(name, {}).update(_split(raw))
     return changes
+
+
+def _split(raw: bytes) -> dict[str, bytes]:
+    index_end = raw.index(b"\n")
+    subjects, lengths = orjson.loads(raw[:index_end])
+    contents = [raw[a:b] for a, b in pairwise(accumulate(lengths, initial=index_end + 1))]
+    return dict(zip(subjects, contents, strict=True))
 
 
 def _whole_pages(size: int) -> int:

@@ -88,7 +88,7 @@ class StateReader:
 
     def part(self, name: str) -> dict[str, Any]:
         """One part of every subject that has it."""
-        newer = self.recent.parts.get(name, {})
+        newer = dict(self.recent.part(name))
         rows = self._db.execute("SELECT subject, value FROM part WHERE name = ?", (name,))
         values = {subject: unpack(value) for subject, value in rows if subject not in newer}
         values |= {subject: decode(value) for subject, value in newer.items() if value}
@@ -105,10 +105,10 @@ class StateReader:
         """Empty if there is none. A cells part is a list: the whole histogram, then changes."""
         query = "SELECT name, value FROM part WHERE subject = ?"
         parts = {part: unpack(value) for part, value in self._db.execute(query, (name,))}
-        for part, values in self.recent.parts.items():
-            if value := values.get(name):
+        for part, value in self.recent.subject(name).items():
+            if value:
                 parts[part] = decode(value)
-            elif value is not None:
+            else:
                 parts.pop(part, None)
         if not parts:
             return {}

@@ -2,11 +2,11 @@
 
 import logging
 import sqlite3
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from functools import cache
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 from tjwatch.common.records import AGENT, Batch, closed_entry
 from tjwatch.common.steps import Steps, Worker, finish
@@ -15,15 +15,23 @@ from tjwatch.store.log import Changes, LogReader, LogWriter
 from tjwatch.store.outbox import NewEntry
 from tjwatch.store.packing import compress, encode, pack, unpack
 from tjwatch.store.reader import StateReader
-from tjwatch.store.recent import DELETED, Recent, changes_in
+from tjwatch.store.recent import (
+    DELETED,
+    TRANSACTIONS,
+    Recent,
+    changes_in,
+    transactions_in,
+    write_part,
+)
 
 MAX_EVENTS = 10_000
 
-# Every reader goes through the whole log, and what it holds stays in memory until a checkpoint.
+T = TypeVar("T")
+
+# Every reader goes through the whole log.
 _MAX_RECORDS = 720
-_MAX_RAW_BYTES, _MAX_VERSIONS = 16 * 2**20, 12
-_MAX_CELL_BYTES = 16 * 2**20
-_ROWS_WITHOUT_THREAD = 1000
+_MAX_BYTES, _MAX_VERSIONS = 8 * 2**20, 12
+_ROWS_WITHOUT_THREAD = 500
 
 _REPORT_PARTS = {
     "report": outbox.REPORT,
@@ -39,13 +47,14 @@ class Store:
         self._path = state_dir / schema.STATE_FILE
         self._connection: sqlite3.Connection | None = None
         self._inode = 0
-        self._worker = Worker()
+        self._db_worker, self._log_worker = Worker(), Worker()
         self._log: LogWriter | None = None
-        """None when the next write must be a checkpoint."""
+        self._needs_checkpoint = True
         self.outbox = outbox.Outbox(self._db)
         self._recent = Recent.read(LogReader.beside(self._path), self._db())
         # Reports wait in memory only until the next commit, so no older one can be undelivered.
-        self._unqueued, self._recent.last = _report_entries(self._recent.last), {}
+        last, self._recent.last = self._recent.last, {}
+        self._unqueued = [] if TRANSACTIONS in last else _report_entries(last)
 
     @property
     def reader(self) -> StateReader:
@@ -69,9 +78,7 @@ class Store:
             if not self._path.exists() or self._path.stat().st_ino != self._inode:
                 raise schema.DamagedState("it was deleted or replaced under the running agent")
             if (log := self._log) is not None and self._can_log(log, batch):
-                log.append((yield from log.compress(changes)))
-                self._recent.add(changes)
-                self.outbox.queue(_report_entries(changes), now)
+                yield from self._append(log, batch, changes, now)
             else:
                 yield from self._checkpoint(batch, changes, now)
         except BaseException:
@@ -85,66 +92,84 @@ class Store:
 
     def close(self) -> None:
         """If the disk allows, the state file alone then holds everything."""
-        if self._log is not None and self._log.records:
+        if self._log is not None and self._log.records and not self._needs_checkpoint:
             with suppress(*schema.STORAGE_ERRORS):
-                self._close_log()
+                self._needs_checkpoint = True
                 self.write(Batch(), 0.0)
-        self.abandon()
+        self._close_log()
+        self._disconnect()
 
     def abandon(self) -> None:
-        """Close the files without a checkpoint. The next write opens them again."""
-        self._close_log()
+        """Close the state file without a checkpoint. The next write opens it again."""
+        self._needs_checkpoint = True
         self._disconnect()
 
     def forget_recent(self) -> None:
         """The state file has been replaced, so the recent commits do not build on it."""
         self._recent = Recent()
+        self._close_log()
 
     def _can_log(self, log: LogWriter, batch: Batch) -> bool:
-        """The log holds only what changes all the time, and only reports that go out at once."""
-        rare = (batch.restarted, batch.closed, batch.alerts, batch.events, batch.answers)
-        is_long = log.records >= _MAX_RECORDS or (
-            log.raw_bytes > _MAX_RAW_BYTES
-            and log.raw_bytes > _MAX_VERSIONS * self._recent.part_bytes
+        is_long = log.records >= _MAX_RECORDS or log.size > max(
+            _MAX_BYTES, _MAX_VERSIONS * log.largest_record
         )
-        cell_bytes = self._recent.cell_bytes + sum(len(row.cells) for row in batch.journal)
-        return (
-            not (any(rare) or is_long or cell_bytes > _MAX_CELL_BYTES)
-            and self.outbox.has_delivered_reports
-            and log.is_in_place
-        )
+        return not (self._needs_checkpoint or batch.restarted or is_long) and log.is_in_place
+
+    def _append(self, log: LogWriter, batch: Batch, changes: Changes, now: float) -> Steps[None]:
+        """What is rare goes to SQLite, and so do reports that do not go out at once."""
+        rare = (batch.closed, batch.alerts, batch.events, batch.answers)
+        has_rows = any(rare) or not self.outbox.has_delivered_reports
+        if has_rows:
+            changes[TRANSACTIONS] = {AGENT: encode(transactions_in(self._db()) + 1)}
+        rows = sum(map(len, changes.values()))
+        places = yield from _run(self._log_worker, rows, lambda: log.append(changes))
+        if has_rows:
+            number = changes[TRANSACTIONS].items()
+            yield from self._transact(
+                batch, changes, now, 0, lambda db: write_part(db, TRANSACTIONS, number)
+            )
+        else:
+            self.outbox.queue(_report_entries(changes), now)
+        self._recent.add(changes, places)
 
     def _checkpoint(self, batch: Batch, changes: Changes, now: float) -> Steps[None]:
         everything = self._recent.without(batch.restarted)
-        everything.add(changes)
-        rows = yield from everything.compress()
-        entries = [(outbox.ALERT, f"{a['device']}/{a['name']}", pack(a)) for a in batch.alerts]
-        entries += [(outbox.EVENT, each["device"] or AGENT, pack(each)) for each in batch.events]
-        for closed in map(closed_entry, batch.closed):
-            entries.append(
-                (outbox.CLOSED, f"{closed['device']}/{closed['closed_at']}", pack(closed))
-            )
-        taken = {kind for kinds in self.outbox.routes.values() for kind in kinds}
-        for kind, subject, body in (*self._unqueued, *_report_entries(changes)):
-            if kind in taken:
-                entries.append((kind, subject, compress(body)))
-                yield
-
-        def transaction() -> bytes:
-            with self._transaction() as db:
-                self._write_records(db, batch)
-                checkpoint = everything.write(db, rows)
-                self.outbox.write(entries, now)
-            return checkpoint
-
-        is_large = len(rows) > _ROWS_WITHOUT_THREAD
-        checkpoint = (yield from self._worker.run(transaction)) if is_large else transaction()
-        self._recent, self._unqueued = Recent(), []
-        self._close_log()
+        everything.add(changes, {})
+        rows = sum(map(len, everything.parts.values()))
+        checkpoint = yield from self._transact(batch, changes, now, rows, everything.write)
+        self._unqueued = []
+        self.forget_recent()
         try:
-            self._log = LogWriter(self._path, checkpoint)
+            self._log, self._needs_checkpoint = LogWriter(self._path, checkpoint), False
         except OSError as error:  # The batch is safe, and without a log each write is a checkpoint.
             _warn_once(f"cannot use the commit log, so the flash wears faster: {error}")
+
+    def _transact(
+        self,
+        batch: Batch,
+        changes: Changes,
+        now: float,
+        part_rows: int,
+        write_parts: Callable[[sqlite3.Connection], T],
+    ) -> Steps[T]:
+        """One transaction, with the batch's records and its entries for the outbox."""
+        entries = [(outbox.ALERT, f"{a['device']}/{a['name']}", encode(a)) for a in batch.alerts]
+        entries += [(outbox.EVENT, each["device"] or AGENT, encode(each)) for each in batch.events]
+        for closed in map(closed_entry, batch.closed):
+            subject = f"{closed['device']}/{closed['closed_at']}"
+            entries.append((outbox.CLOSED, subject, encode(closed)))
+        taken = {kind for kinds in self.outbox.routes.values() for kind in kinds}
+        entries += self._unqueued + _report_entries(changes)
+        entries = [entry for entry in entries if entry[0] in taken]
+
+        def transaction() -> T:
+            with self._transaction() as db:
+                self._write_records(db, batch)
+                result = write_parts(db)
+                self.outbox.write([(*entry[:2], compress(entry[2])) for entry in entries], now)
+            return result
+
+        return (yield from _run(self._db_worker, part_rows + len(entries), transaction))
 
     @contextmanager
     def _transaction(self) -> Iterator[sqlite3.Connection]:
@@ -157,13 +182,15 @@ class Store:
             raise
 
     def _close_log(self) -> None:
+        """Only once nothing in `_recent` has its place there."""
+        self._log_worker.wait()
         log, self._log = self._log, None
         if log is not None:
             log.close()
 
     def _disconnect(self) -> None:
         """Rolls back. A new connection also notices a disk that is writable again."""
-        self._worker.wait()
+        self._db_worker.wait()
         if self._connection is not None:
             with suppress(sqlite3.Error):
                 self._connection.close()
@@ -171,7 +198,7 @@ class Store:
 
     def _db(self) -> sqlite3.Connection:
         """All use of the file begins here, and so waits for a checkpoint in the other thread."""
-        self._worker.wait()
+        self._db_worker.wait()
         if self._connection is None:
             try:
                 self._connection = schema.connect_to_write(self._path)
@@ -198,6 +225,11 @@ class Store:
             db.execute(f"DELETE FROM event WHERE id <= (SELECT max(id) FROM event) - {MAX_EVENTS}")
         for request, answer in batch.answers:
             db.execute("UPDATE request SET answer = ? WHERE id = ?", (pack(answer), request))
+
+
+def _run(worker: Worker, rows: int, call: Callable[[], T]) -> Steps[T]:
+    """A long call goes to a thread, so that the page answers meanwhile."""
+    return (yield from worker.run(call)) if rows > _ROWS_WITHOUT_THREAD else call()
 
 
 @cache

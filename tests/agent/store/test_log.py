@@ -1,12 +1,13 @@
 """The commit log. A copy of the directory stands in for what a power cut leaves."""
 
 import shutil
+import sqlite3
 
 import pytest
 
 from tests.agent.bench import Bench
 from tests.pulses import DEVICE, LIFE, T0, pulses
-from tjwatch.store import StateReader, backups
+from tjwatch.store import StateReader, backups, store
 
 PAGE = 4096
 
@@ -74,7 +75,8 @@ def test_damage_within_the_log_is_said_aloud(bench):
 
 def test_a_log_from_before_the_last_checkpoint_is_ignored(bench):
     stale = (bench.state_dir / "state.db-log").read_bytes()
-    bench.send(pulses(20, T0 + 800)).commit()  # Undelivered reports make it a checkpoint.
+    bench.send(pulses(20, T0 + 800)).commit()
+    bench.restart()
     assert after_a_crash(bench, lambda _: stale).report()["cycles"] == 220
 
 
@@ -96,3 +98,77 @@ def test_a_deleted_log_costs_nothing(bench):
     deliver(bench)
     bench.send(pulses(20, T0 + 800)).commit()
     assert after_a_crash(bench).report()["cycles"] == 220
+
+
+def overheat(bench):
+    return bench.send({"t": T0 + 801, "tj": 160}).commit()
+
+
+def test_an_alert_goes_to_sqlite_and_the_wear_stays_in_the_log(bench):
+    bench.state.store.outbox.routes = {"webhook": ("alert",)}
+    overheat(bench)
+    assert (bench.state_dir / "state.db-log").stat().st_size == 10 * PAGE
+    crashed = after_a_crash(bench)
+    assert crashed.report()["tj"] == 160
+    waiting = crashed.state.store.outbox.peek("webhook", 9)
+    assert [entry.body["name"] for entry in waiting] == ["over-temperature"]
+    assert crashed.commit().alerts == []
+
+
+def test_a_record_whose_alert_did_not_reach_sqlite_was_never_a_commit(bench, monkeypatch):
+    def fail(*_):
+        raise sqlite3.OperationalError("database or disk is full")
+
+    bench.state.store.outbox.routes = {"webhook": ("alert",)}
+    bench.send({"t": T0 + 801, "tj": 160})
+    with monkeypatch.context() as patch:
+        patch.setattr(store, "write_part", fail)
+        assert bench.state.commit(bench.now, report=True) is None
+    assert (bench.state_dir / "state.db-log").stat().st_size == 10 * PAGE
+    crashed = after_a_crash(bench)
+    assert crashed.report()["tj"] < 160
+    assert [alert["name"] for alert in overheat(crashed).alerts] == ["over-temperature"]
+    bench.commit()
+    assert len(bench.state.store.outbox.peek("webhook", 9)) == 1
+
+
+@pytest.fixture
+def fleet(tmp_path):
+    """Switch n has had 3 cycles in each of 4 commits, but an even one missed the third."""
+    bench = Bench(tmp_path / "running", now=T0 + 1e4)
+    sent = [0] * 130
+    for commit in range(4):
+        for n in range(1, 130, 2) if commit == 2 else range(130):
+            bench.send(pulses(3, T0 + 12 * sent[n]), f"s/c/{n}")
+            sent[n] += 1
+        bench.commit()
+    return bench
+
+
+def cycles_in_histograms(bench):
+    trackers = {
+        name: device.wear.mechanisms["power_cycling"].tracker
+        for name, device in bench.monitor.devices.items()
+    }
+    return {
+        name: each.histogram()["count"].sum() + each.residue()["count"].sum()
+        for name, each in trackers.items()
+    }
+
+
+def test_a_fleets_commits_are_read_back_from_the_log(fleet):
+    expected = {f"s/c/{n}": 12 if n % 2 else 9 for n in range(130)}
+    reader, crashed = fleet.state.store.reader, after_a_crash(fleet)
+    assert {each["device"]: each["cycles"] for each in reader.reports()} == expected
+    assert dict(reader.devices()) == dict(crashed.state.store.reader.devices())
+    assert cycles_in_histograms(crashed) == cycles_in_histograms(fleet.restart()) == expected
+
+
+def test_a_fleets_log_that_is_damaged_under_the_agent_costs_no_wear(fleet):
+    log = fleet.state_dir / "state.db-log"
+    log.write_bytes(bytes(log.stat().st_size))
+    fleet.state.store.abandon()  # so that the next commit is a checkpoint
+    fleet.send({"t": T0 + 37, "tj": 40}, "s/c/0")
+    assert fleet.state.commit(fleet.now, report=True) is None
+    assert [each["event"] for each in fleet.commit().events] == ["state_restored"]
+    assert sum(cycles_in_histograms(fleet.restart()).values()) == 65 * 12 + 65 * 9
