@@ -10,6 +10,7 @@ from paho.mqtt.enums import CallbackAPIVersion
 
 from tjwatch.config import MqttConfig
 from tjwatch.mqtt.grants import Grants
+from tjwatch.mqtt.packets import publish_packet
 
 _PUBACK = 0x4002_0000  # its type and its length, before the two bytes of the packet id
 _MOST_IN_FLIGHT = 20  # what brokers take that cannot say, under MQTT 3.1.1
@@ -24,7 +25,7 @@ class Client(paho.Client):
     """Writes to its socket as usual, but reads only the packets that it is handed."""
 
     def __init__(self, config: MqttConfig, client_id: str, *, keep_session: bool) -> None:
-        is_5 = config.protocol == "5"
+        is_5 = self._is_5 = config.protocol == "5"
         super().__init__(
             CallbackAPIVersion.VERSION2,
             client_id,
@@ -55,21 +56,31 @@ class Client(paho.Client):
     ) -> paho.MQTTMessageInfo:
         """With the QoS and the retain flag lowered to what the broker allows. Raises `TooLarge`."""
         grants = self.grants
-        size = _PUBLISH_HEADER_BYTES + len(topic.encode()) + len(payload)
-        if size > grants.packet_bytes:
-            raise TooLarge(f"it is over the maximum packet size of {grants.packet_bytes} bytes")
+        self._check_size(topic.encode(), payload)
         return super().publish(
             topic, payload, min(qos, grants.qos), retain and grants.retain, properties
         )
+
+    def retained_packet(self, topic: str, payload: bytes) -> bytes:
+        """For `send`, at QoS 0. Raises `TooLarge`."""
+        self._check_size(name := topic.encode(), payload)
+        return publish_packet(name, payload, retain=self.grants.retain, has_properties=self._is_5)
+
+    def _check_size(self, topic: bytes, payload: bytes) -> None:
+        if _PUBLISH_HEADER_BYTES + len(topic) + len(payload) > (most := self.grants.packet_bytes):
+            raise TooLarge(f"it is over the maximum packet size of {most} bytes")
+
+    def send(self, packets: bytes) -> None:
+        """Packets that want no answer, in one write, where paho would make one for each."""
+        if packets:
+            self._packet_queue(paho.PUBACK, packets, 0, 1)  # a kind after which paho does nothing
 
     def handle(self, packet: bytes) -> None:
         self._handed = io.BytesIO(packet)
         self.loop_read()
 
     def acknowledge(self, packet_ids: Sequence[int]) -> None:
-        """In one write, where `ack` would make one for every four bytes."""
-        packets = struct.pack(f">{len(packet_ids)}I", *[_PUBACK | each for each in packet_ids])
-        self._packet_queue(paho.PUBACK, packets, 0, 1)
+        self.send(struct.pack(f">{len(packet_ids)}I", *[_PUBACK | each for each in packet_ids]))
 
     def ping(self) -> None:
         self._send_pingreq()

@@ -1,7 +1,8 @@
 """Cuts the broker's byte stream into MQTT packets, and reads the messages among them.
 
 paho takes longer to read a message than the agent takes to count its thousand samples, and holds a
-payload of any size in memory. So it gets only the other packets.
+payload of any size in memory. So it gets only the other packets. It is as slow to send
+a report.
 """
 
 from typing import NamedTuple
@@ -91,6 +92,16 @@ def _field(data: bytes, at: int) -> tuple[int, int]:
         if byte < 128:
             return at, at + length
     raise ValueError("a length has more than four bytes")
+
+
+def publish_packet(topic: bytes, payload: bytes, *, retain: bool, has_properties: bool) -> bytes:
+    """At QoS 0."""
+    start = len(topic).to_bytes(2) + topic + b"\0" * has_properties
+    head, length = [_PUBLISH << 4 | retain], len(start) + len(payload)
+    while length >= 128:
+        head.append(length & 127 | 128)
+        length >>= 7
+    return bytes((*head, length)) + start + payload
 
 
 def disconnect_reason(packet: bytes) -> int | None:

@@ -20,7 +20,7 @@ from tjwatch.store.outbox import ALERT
 
 log = logging.getLogger(__name__)
 
-_REPORTS_A_TURN = 20
+_REPORTS_A_TURN = 50
 _SUSPICIOUS_ENDINGS = 3
 
 
@@ -69,23 +69,26 @@ class MqttOutput(Output):
 
     async def flush(self) -> None:
         while self._unpublished and (connection := self._connection) is not None:
-            for topic in list(islice(self._unpublished, _REPORTS_A_TURN)):
-                self._publish_report(connection, topic, self._unpublished.pop(topic))
+            topics = list(islice(self._unpublished, _REPORTS_A_TURN))
+            connection.client.send(b"".join([self._take_report(connection, t) for t in topics]))
             await connection.flushed()
             await asyncio.sleep(0)
 
-    def _publish_report(self, connection: Connection, topic: str, report: Report | None) -> None:
-        """At QoS 0, except where we want to hear whether the ACL allows it."""
-        payload, kind = b"" if report is None else orjson.dumps(report), topic.rpartition("/")[2]
+    def _take_report(self, connection: Connection, topic: str) -> bytes:
+        """Its packet, unless it goes alone at QoS 1, to hear whether the ACL allows it."""
+        report, kind = self._unpublished.pop(topic), topic.rpartition("/")[2]
+        payload = b"" if report is None else orjson.dumps(report)
         asks = kind not in self._tried or (kind in self._faults and self._faults[kind][0] == topic)
         try:
-            sent = connection.client.publish(topic, payload, qos=int(asks), retain=True)
+            if not asks:
+                return connection.client.retained_packet(topic, payload)
+            sent = connection.client.publish(topic, payload, qos=1, retain=True)
         except TooLarge as error:
             self._note_fault(kind, topic, str(error))
-            return
-        if asks:
+        else:
             self._tried.add(kind)
             connection.when_answered(sent.mid, partial(self._note_answer, kind, topic))
+        return b""
 
     def _note_answer(self, kind: str, topic: str, reason: Any) -> None:
         if reason.is_failure:

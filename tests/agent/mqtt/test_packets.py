@@ -7,7 +7,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from tjwatch.mqtt.packets import Message, Packets
+from tjwatch.mqtt.packets import Message, Packets, publish_packet
 
 PINGRESP, PUBACK = b"\xd0\x00", b"\x40\x02\x00\x07"
 STREAM = [
@@ -35,6 +35,12 @@ def test_any_split_of_the_stream_gives_the_same_packets(cuts):
 def test_mqtt_311_has_no_properties():
     packets = Packets(has_properties=False, longest_payload=50)
     assert packets.feed(b"\x32\x07\x00\x01t\x00\x0187") == [Message(b"t", b"87", 1, False)]
+
+
+def test_a_message_is_written_as_the_specification_has_it():
+    assert publish_packet(b"t", b"", retain=True, has_properties=True) == STREAM[2][0]
+    long = publish_packet(b"t", b"x" * 16381, retain=False, has_properties=False)
+    assert long == b"\x30\x80\x80\x01\x00\x01t" + b"x" * 16381  # 16,384 needs three bytes.
 
 
 def test_a_huge_payload_is_passed_over_without_being_stored():
