@@ -16,6 +16,7 @@ LOAD_KEYS = ("i_rms", "v_dc", "frequency_hz", "modulation", "v_ac", "power_facto
 LOAD_SENSORS = ("tc", "t_ntc", "t_sink")
 """The temperatures that may come with a load, the one nearest to the junction first."""
 _ARRAYS = ("tj", "time", *CHANNELS, "t_ambient", "after_fault")
+_FLOAT32, _FLOAT64 = np.dtype("<f4"), np.dtype(np.float64)
 _LABELS = ("stamped", "boot", "on_change", "sensor")
 
 
@@ -127,6 +128,28 @@ class Sample(NamedTuple):
     tj: float
     stamp: float
 
+    def frame(self) -> Frame:
+        return Frame(self.device, np.array([self.tj]), np.zeros(1), stamps=float(self.stamp))
+
+
+class Packed(NamedTuple):
+    """A frame of evenly spaced temperatures as it was sent. Several are unpacked at once."""
+
+    device: str
+    tj: bytes
+    """Little-endian float32."""
+    stamp: float
+    steps: Floats
+    """The seconds from the first sample to each. Frames of one shape share this array."""
+
+    def frame(self) -> Frame:
+        return Frame(self.device, unpack_tj(self.tj), self.steps, stamps=self.stamp)
+
+
+@np.errstate(invalid="ignore")  # a signalling NaN
+def unpack_tj(packed: bytes) -> Floats:
+    return np.frombuffer(packed, _FLOAT32).astype(_FLOAT64)
+
 
 class Rejection(NamedTuple):
     """A message, or one device's part of it, that an input could not use."""
@@ -142,7 +165,7 @@ class Offline(NamedTuple):
     device: str
 
 
-Decoded = Frame | Sample | Rejection | Offline
+Decoded = Frame | Sample | Packed | Rejection | Offline
 """What an input hands over."""
 
 

@@ -1,19 +1,23 @@
-"""Messages of one sample wait here, to go through the stages together as one frame."""
+"""Messages that follow the timeline's newest sample wait here, to be counted as one frame.
+
+The stages cost far more for each call than for each sample. Every commit takes what waits.
+"""
 
 from dataclasses import dataclass, field
 
 import numpy as np
 
-from tjwatch.common.frame import Frame, join_frames
+from tjwatch.common.frame import Frame, Packed, join_frames, unpack_tj
 from tjwatch.monitor.timeline.ordering import Timeline
+from tjwatch_models.kernels.screening import count_breaks
 
-_MAX_SAMPLES = 1024
+_MAX_SAMPLES, _MAX_PACKED_SAMPLES = 1024, 4096
 _LONGEST_S = 30.0  # The timeline remembers only two samples of a frame.
 
 
 @dataclass(slots=True)
-class Batch:
-    """Samples that follow the timeline's newest with no hole. Each commit takes them."""
+class SampleBatch:
+    """Messages of one plausible sample."""
 
     like: Frame | None
     """The first message, or None if these are dated temperatures and nothing more."""
@@ -25,7 +29,7 @@ class Batch:
     frames: list[Frame] = field(default_factory=list)
 
     @classmethod
-    def begin(cls, timeline: Timeline, like: Frame | None) -> "Batch | None":
+    def begin(cls, timeline: Timeline, like: Frame | None) -> "SampleBatch | None":
         """None while the timeline has to look at each message."""
         is_dated = like is None or like.stamped
         clock = timeline.clear_way(is_dated, None if like is None else like.boot)
@@ -56,3 +60,44 @@ class Batch:
         if not self.frames:
             return Frame(device, np.array(self.tj), time)
         return join_frames(self.frames).with_arrays({"time": time, "stamps": None})
+
+
+@dataclass(slots=True)
+class FrameBatch:
+    """Binary frames of one shape. Their temperatures have not been looked at."""
+
+    messages: list[Packed]
+    ticks: float
+    longest_step: float
+    newest: float
+
+    @classmethod
+    def begin(cls, timeline: Timeline, packed: Packed) -> "FrameBatch | None":
+        """With `packed` in it, or None if that cannot wait."""
+        clock = timeline.clear_way(True, None)
+        if clock is None or len(packed.steps) == 1:
+            return None
+        batch = cls([], timeline.ticks, clock.longest_step, clock.end)
+        return batch if batch.add(packed) else None
+
+    def add(self, packed: Packed) -> bool:
+        """False if the frame does not belong here."""
+        messages, steps, start = self.messages, packed.steps, packed.stamp / self.ticks
+        if (
+            self.longest_step / 8 < start - self.newest <= self.longest_step
+            and (len(messages) + 1) * len(steps) <= _MAX_PACKED_SAMPLES
+            and (not messages or steps is messages[0].steps)
+        ):
+            messages.append(packed)
+            self.newest = start + steps.item(-1)
+            return True
+        return False
+
+    def frame(self) -> Frame:
+        messages, ticks = self.messages, self.ticks
+        tj = unpack_tj(b"".join([each.tj for each in messages]))
+        time = np.concatenate([each.steps + each.stamp / ticks for each in messages])
+        return Frame(messages[0].device, tj, time)
+
+    def has_no_break(self, frame: Frame) -> bool:
+        return not count_breaks(frame.time, self.longest_step)

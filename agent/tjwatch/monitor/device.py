@@ -6,11 +6,11 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from tjwatch.common.frame import Frame
+from tjwatch.common.frame import Frame, Packed, Sample
 from tjwatch.common.records import Report
 from tjwatch.config import DeviceConfig, ForecastConfig
 from tjwatch.monitor import counting, histories
-from tjwatch.monitor.batch import Batch
+from tjwatch.monitor.batch import FrameBatch, SampleBatch
 from tjwatch.monitor.drops import Intake
 from tjwatch.monitor.lane import Lane
 from tjwatch.monitor.screening import Screen
@@ -65,12 +65,21 @@ class Device:
     on_samples: OnSamples | None = None
     now: float | None = None
     """When the message that is being counted arrived."""
-    _batch: Batch | None = None
+    _batch: SampleBatch | FrameBatch | None = None
 
-    def take_sample(self, tj: float, stamp: float, now: float) -> None:
-        """Like `take`, for one temperature and a timestamp as it was sent."""
-        if not self._wait_in_batch(stamp / self.timeline.ticks, tj, None, now):
-            self._take(Frame(self.name, np.array([tj]), np.zeros(1), stamps=float(stamp)), now)
+    def take_sample(self, sample: Sample, now: float) -> None:
+        if not self._wait_in_batch(sample.stamp / self.timeline.ticks, sample.tj, None, now):
+            self._take(sample.frame(), now)
+
+    def take_packed(self, packed: Packed, now: float) -> None:
+        batch = self._batch
+        if not (isinstance(batch, FrameBatch) and batch.add(packed)):
+            self.flush()
+            batch = self._batch = FrameBatch.begin(self.timeline, packed)
+        if batch is None:
+            self.take(packed.frame(), now)
+        else:
+            self.now = self.timeline.last_arrival = now
 
     def take(self, frame: Frame, now: float | None) -> None:
         """Takes over `frame`, whose arrays are contiguous float64."""
@@ -84,9 +93,9 @@ class Device:
     def _wait_in_batch(self, time: float, tj: float, frame: Frame | None, now: float) -> bool:
         if not self.live.screen.accepts(tj):
             return False
-        if self._batch is None or not self._batch.add(time, tj, frame):
+        if not (isinstance(self._batch, SampleBatch) and self._batch.add(time, tj, frame)):
             self.flush()
-            batch = Batch.begin(self.timeline, frame)
+            batch = SampleBatch.begin(self.timeline, frame)
             if batch is None or not batch.add(time, tj, frame):
                 return False
             self._batch, self.is_estimated = batch, frame is not None and frame.load is not None
@@ -126,12 +135,23 @@ class Device:
             self.drop(reason, samples)
 
     def flush(self) -> None:
-        """Count the single samples that wait to make a frame."""
-        if (batch := self._batch) is not None:
-            self._batch = None
+        """Count the messages that wait to make one frame."""
+        batch, self._batch = self._batch, None
+        if isinstance(batch, FrameBatch):
+            self._count_frames(batch)
+        elif batch is not None:
             counting.count_run(self, self.timeline.extend(batch.frame(self.name), self.now))
         if self.backfill and self.timeline.last_arrival - self.backfill_at > _BACKFILL_ENDS_S:
             counting.end_backfill(self)
+
+    def _count_frames(self, batch: FrameBatch) -> None:
+        frame = batch.frame()
+        if self.live.screen.accepts_all(frame.tj) and batch.has_no_break(frame):
+            self.is_estimated = False
+            counting.count_run(self, self.timeline.extend(frame, self.now, len(batch.messages)))
+        else:
+            for packed in batch.messages:
+                self._take(packed.frame(), self.now)
 
     def review(self, now: float) -> bool:
         """Let the passing of time decide on held samples. True if anything changed."""

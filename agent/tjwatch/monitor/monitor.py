@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from tjwatch.common.frame import BadMessage, Decoded, Frame, Offline, Rejection, Sample
+from tjwatch.common.frame import BadMessage, Decoded, Frame, Offline, Packed, Rejection, Sample
 from tjwatch.common.names import converter_of, device_fault
 from tjwatch.common.records import Parts, Report
 from tjwatch.config import Config
@@ -78,12 +78,13 @@ class Monitor:
             if isinstance(decoded, Frame):
                 self._take(decoded, now)
                 return None
-            if isinstance(decoded, Sample):
-                name, tj, stamp = decoded
-                if name in self.devices and name not in self._unproven:
-                    self.device(name).take_sample(tj, stamp, now)
+            if isinstance(decoded, (Sample, Packed)):
+                if (name := decoded.device) not in self.devices or name in self._unproven:
+                    self._take(decoded.frame(), now)
+                elif isinstance(decoded, Sample):
+                    self.device(name).take_sample(decoded, now)
                 else:
-                    self._take(Frame(name, np.array([tj]), np.zeros(1), stamps=float(stamp)), now)
+                    self.device(name).take_packed(decoded, now)
                 return None
         except BadMessage as fault:
             detail = f"{str(decoded.device)[:200]}: {fault}"

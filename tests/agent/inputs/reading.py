@@ -4,7 +4,7 @@ import json
 
 import numpy as np
 
-from tjwatch.common.frame import Frame, Offline, Rejection, Sample
+from tjwatch.common.frame import Frame, Offline, Packed, Rejection, Sample
 from tjwatch.config import Config
 from tjwatch.inputs.mqtt.decoder import Decoder
 
@@ -17,7 +17,8 @@ class Reading:
 
     def send(self, topic, payload, retained=False):
         payload = payload if isinstance(payload, bytes) else json.dumps(payload).encode()
-        self.decoded += self.decoder.decode(topic, payload, retained)
+        decoded = self.decoder.decode(topic, payload, retained)
+        self.decoded += [each.frame() if isinstance(each, Packed) else each for each in decoded]
         return self
 
     def of(self, kind):

@@ -11,6 +11,7 @@ from tjwatch.common.frame import (
     Decoded,
     Frame,
     Offline,
+    Packed,
     Rejection,
     Sample,
 )
@@ -18,7 +19,7 @@ from tjwatch.config import Config
 from tjwatch.desk.listen.proposal import propose
 from tjwatch.inputs.describe import last_values
 from tjwatch.inputs.mqtt.decoder import Decoder
-from tjwatch.inputs.mqtt.payloads import BINARY_MAGIC, json_frame
+from tjwatch.inputs.mqtt.payloads import BINARY_MAGIC
 from tjwatch.monitor import Monitor
 from tjwatch.monitor.timeline.units import ticks_per_second
 
@@ -64,10 +65,8 @@ class Trial:
             device.settle()
         return [result | {"dropped": dict(self._monitor.tally.dropped - before)}]
 
-    def _samples(self, decoded: Frame | Sample, now: float) -> Event:
-        frame = decoded
-        if isinstance(frame, Sample):
-            frame = json_frame(frame.device, {"t": frame.stamp, "tj": frame.tj})
+    def _samples(self, decoded: Frame | Sample | Packed, now: float) -> Event:
+        frame = decoded if isinstance(decoded, Frame) else decoded.frame()
         finite = frame.tj[np.isfinite(frame.tj)]
         return {
             "device": frame.device,

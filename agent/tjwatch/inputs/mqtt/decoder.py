@@ -3,12 +3,11 @@
 import logging
 
 from tjwatch.common.formatting import printable
-from tjwatch.common.frame import BadMessage, Decoded, Frame, Sample
+from tjwatch.common.frame import BadMessage, Decoded, Frame, Packed, Sample
 from tjwatch.common.names import matches
 from tjwatch.config import Config
 from tjwatch.inputs.mqtt.mapping import Note
 from tjwatch.inputs.mqtt.parsing import GZIP_MAGIC, decompress
-from tjwatch.inputs.mqtt.payloads import json_frame
 from tjwatch.inputs.mqtt.routes import Route, own_route, rejection
 from tjwatch.inputs.mqtt.sources import JsonSource, SourcesRoute
 from tjwatch.inputs.mqtt.sparkplug.network import Network
@@ -66,8 +65,8 @@ def _stored_copies(decoded: list[Decoded]) -> list[Decoded]:
     """Marks what the broker had retained."""
     countable: list[Decoded] = []
     for each in decoded:
-        if isinstance(each, Sample):
-            each = json_frame(each.device, {"t": each.stamp, "tj": each.tj})
+        if isinstance(each, Sample | Packed):
+            each = each.frame()
         if isinstance(each, Frame):
             each.retained = True
             # Without a timestamp there is no telling whether a stored copy was counted before.

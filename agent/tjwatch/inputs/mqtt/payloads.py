@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 import orjson
 
-from tjwatch.common.frame import CHANNELS, LOAD_KEYS, LOAD_SENSORS, BadMessage, Frame
+from tjwatch.common.frame import CHANNELS, LOAD_KEYS, LOAD_SENSORS, BadMessage, Frame, Packed
 from tjwatch.config.sources import AMBIENT_KEYS, LOAD_READINGS
 from tjwatch.inputs.mqtt.parsing import as_text
 from tjwatch.inputs.mqtt.paths import describe_content
@@ -22,7 +22,7 @@ NUMBERS = frozenset((int, float))
 """Compared by exact type, because True is an int."""
 _HEADER = struct.Struct("<4sdd")
 _HEADER_BYTES = _HEADER.size
-_FLOAT32, _FLOAT64 = np.dtype("<f4"), np.dtype(np.float64)
+_FLOAT64 = np.dtype(np.float64)
 _SHORTEST_DT, _LONGEST_DT = 2e-6, 1e7
 _USUAL_LENGTH = 10_000
 _LONGEST_BOOT = 40
@@ -35,8 +35,7 @@ Fields = dict[str, Any]
 """One device's part of a message, under the keys that its own topic takes."""
 
 
-@np.errstate(invalid="ignore")  # a signalling NaN
-def binary_frame(device: str, payload: bytes) -> Frame:
+def binary_frame(device: str, payload: bytes) -> Packed:
     count, rest = divmod(len(payload) - _HEADER_BYTES, 4)
     if count < 0 or rest:
         raise BadMessage("truncated", f"{len(payload)} bytes are not a header and whole samples")
@@ -45,10 +44,7 @@ def binary_frame(device: str, payload: bytes) -> Frame:
     _, t0, dt = _HEADER.unpack_from(payload)
     if not math.isfinite(t0):
         raise BadMessage("bad_time", "the timestamp is not a number")
-    tj = np.frombuffer(payload, _FLOAT32, count, _HEADER_BYTES).astype(_FLOAT64)
-    frame = Frame(device, tj, _steps(dt, count))
-    frame.stamps = t0
-    return frame
+    return tuple.__new__(Packed, (device, payload[_HEADER_BYTES:], t0, _steps(dt, count)))
 
 
 def json_frame(device: str, fields: Fields) -> Frame:

@@ -71,8 +71,8 @@ class Clock:
     def tolerance(self) -> float:
         return min(SAME_TIME, self.interval / 4) if self.interval else SAME_TIME
 
-    def extend(self, tj: Floats, time: Floats) -> None:
-        """Note samples that follow `end`, with no hole before or among them."""
+    def extend(self, tj: Floats, time: Floats, messages: int = 1) -> None:
+        """Note samples that follow `end` with no hole, and came in equally long `messages`."""
         last, samples, interval = time.item(-1), len(tj), self.interval
         step = (last - time.item(0)) / (samples - 1) if samples > 1 else last - self.end
         if abs(step - interval) > interval / 64 and step > 0:
@@ -90,20 +90,24 @@ class Clock:
             whole = self._is_on_a_tick(time)
             if not whole.any():
                 return
-            time, tj = time[whole], tj[whole]
-            last = time.item(-1)
+            time, tj, messages = time[whole], tj[whole], 1
         # The last alone would often be an idle temperature, which proves nothing by coming again.
-        hottest = tj.argmax()
-        newest = (time.item(hottest), tj.item(hottest), last, tj.item(-1))
-        recent, references = self.recent, self.references
+        size = len(tj) // messages
+        for index, hottest in enumerate(tj.reshape(messages, size).argmax(1).tolist()):
+            peak, end = index * size + hottest, (index + 1) * size - 1
+            self._remember((time.item(peak), tj.item(peak), time.item(end), tj.item(end)))
+        if last < CLOCK_SET and (room := _MAX_OPENING - len(self.opening) // 2) > 0:
+            self.opening.extend(np.column_stack([time[:room], tj[:room]]).ravel().tolist())
+
+    def _remember(self, newest: tuple[float, float, float, float]) -> None:
+        """Time and value of a run's hottest sample, and of its last."""
+        recent, references, last = self.recent, self.references, newest[2]
         recent.extend(newest)
         if len(recent) > 2 * _MAX_RECENT:
             del recent[:16]
         since = last - references[-2] if references else math.inf
         if since >= _REFERENCE_SPACING_S or 2 * since >= last - self.start:
             self._add_references(newest if newest[0] < last else newest[2:])
-        if last < CLOCK_SET and (room := _MAX_OPENING - len(self.opening) // 2) > 0:
-            self.opening.extend(np.column_stack([time[:room], tj[:room]]).ravel().tolist())
 
     def advance(self, frame: Frame) -> None:
         """Note samples that come after `end`."""

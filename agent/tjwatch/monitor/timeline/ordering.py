@@ -65,11 +65,11 @@ class Timeline:
             return None
         return clocks[0] if clocks[0].dated is is_dated and clocks[0].boot == boot else None
 
-    def extend(self, frame: Frame, now: float | None) -> Run:
+    def extend(self, frame: Frame, now: float | None, messages: int = 1) -> Run:
         """Pass samples that follow the end of the clock from `clear_way`, with no hole."""
         record = self.record
         values = frame.tj if frame.load is None else compared(frame)  # Every frame saves a call.
-        record.clocks[0].extend(values, frame.time)
+        record.clocks[0].extend(values, frame.time, messages)
         record.arrival, self.buffer.backfill_since = now, None
         return Run(frame, record.clocks[0].offset)
 

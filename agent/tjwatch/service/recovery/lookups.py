@@ -3,7 +3,7 @@
 from collections.abc import Callable, Collection
 from dataclasses import dataclass
 
-from tjwatch.common.frame import Decoded, Frame, Rejection
+from tjwatch.common.frame import Decoded, Frame, Packed, Rejection
 from tjwatch.common.records import Batch
 from tjwatch.monitor import Monitor
 from tjwatch.monitor.device import Device
@@ -133,4 +133,6 @@ def fed_by(device: str) -> list[str]:
 
 
 def _size(decoded: Decoded) -> int:
+    if isinstance(decoded, Packed):
+        return _SAMPLES_A_MESSAGE + len(decoded.steps)
     return _SAMPLES_A_MESSAGE + (len(decoded) if isinstance(decoded, Frame) else 0)

@@ -1,0 +1,63 @@
+"""Binary frames wait to be counted together. The peer is the same stream as JSON, which cannot."""
+
+import math
+import random
+
+import numpy as np
+import pytest
+
+from tests.agent.bench import Bench
+from tests.agent.monitor.streams import messages, temperatures
+from tests.agent.monitor.test_mixed_faults import KILL, Again, mix
+from tests.pulses import DEVICE, T0
+from tests.system.harness import binary_frame
+
+SAME = ("samples", "cycles", "repeated", "rejected_by_reason", "gaps", "clock_steps", "held")
+
+
+def both_ways(sent, **sections):
+    reports = []
+    for is_binary in (False, True):
+        bench = Bench(now=T0 + 20_000, **sections)
+        for message in sent:
+            message = message.message if isinstance(message, Again) else message
+            if message is KILL:
+                bench.reload()
+            elif isinstance(message, dict) and "dt" in message:
+                t0, dt, tj = message["t0"], message["dt"], np.float32(message["tj"]).tolist()
+                as_json = {"t0": t0, "dt": dt, "tj": [None if math.isnan(x) else x for x in tj]}
+                bench.send(binary_frame(t0, dt, tj) if is_binary else as_json)
+            else:
+                bench.send(message)
+        reports.append(bench.wait(4).report())
+    return reports
+
+
+def assert_same(one_by_one, together):
+    assert {key: together[key] for key in SAME} == {key: one_by_one[key] for key in SAME}
+    for key in ("damage", "observed_h", "tj_peak"):
+        assert together[key] == pytest.approx(one_by_one[key], rel=1e-9, abs=0)
+
+
+@pytest.mark.parametrize("seed", range(30))
+def test_steps_resends_and_kills_give_what_they_give_one_by_one(seed):
+    assert_same(*both_ways(mix(seed)[0]))
+
+
+@pytest.mark.parametrize("settings", [{}, {"max_slew_k_per_s": 30}, {"silence": "idle"}])
+@pytest.mark.parametrize("seed", range(4))
+def test_bad_values_among_waiting_frames_cost_only_themselves(seed, settings):
+    choose, tj = random.Random(seed), temperatures(9000, seed, noise_k=0.3)
+    for index in choose.sample(range(100, 9000), 4):
+        tj[index] = choose.choice([math.nan, 3276.7, 170.0])
+    sent = messages(tj, choose.choice([7, 100, 1000]))
+    assert_same(*both_ways(sent, devices=[{"match": "#"} | settings]))
+
+
+def test_frames_wait_until_there_are_4096_samples():
+    bench = Bench()
+    for message in messages(temperatures(7000), 1000):
+        bench.send(binary_frame(**message))
+    # The first starts the clock. Four more are counted when the sixth finds no room.
+    assert bench.monitor.tally.accepted == 5000
+    assert bench.report(DEVICE)["samples"] == 7000
