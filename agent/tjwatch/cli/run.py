@@ -15,7 +15,6 @@ from tjwatch.service.validation import check_usable
 
 log = logging.getLogger(__name__)
 
-_OBJECTS_A_COLLECTION = 4000  # At Python's 700, a large commit walks all devices several times.
 _M_ARENA_MAX, _M_MMAP_THRESHOLD = -8, -3  # from glibc's malloc.h
 
 
@@ -53,7 +52,6 @@ def run(args: argparse.Namespace) -> int:
     try:
         gc.collect()
         gc.freeze()  # Else each full collection walks all that was imported, with messages waiting.
-        gc.set_threshold(_OBJECTS_A_COLLECTION)
         kernels = kernel_in_use()
         log.info(
             "%d devices in %s, %s kernels", len(state.monitor.devices), state.state_dir, kernels

@@ -12,6 +12,10 @@ from tjwatch_models.units import DAY, HOUR
 CHECKPOINTS = 10
 """The recent rate is taken over its window and up to a tenth more."""
 
+Past = tuple[float, float, float, float]
+"""The observed seconds, the prior damage and hours, and the damage that is known only from a
+published report, which is in no rate."""
+
 
 class WearSummary(NamedTuple):
     """Sums include prior wear. Rates do not, and are per observed hour, apart from `yearly`."""
@@ -127,14 +131,19 @@ class Mechanism:
             pair[1] *= scale
         self.seasons.scale(scale)
 
-    def summary(
-        self, observed_s: float, prior_damage: float, prior_hours: float, recovered: float = 0.0
-    ) -> WearSummary:
-        """`recovered` is damage known only from a published report. It is in no rate."""
-        sums, model = self.tracker.summary(), self.model
-        counted = sums.damage
+    def total_damage(self, past: Past) -> float:
+        observed_s, prior_damage, prior_hours, recovered = past
+        with_prior_hours = 1 + prior_hours * self._per_hour(observed_s)
+        return prior_damage + recovered + self.tracker.damage * with_prior_hours
+
+    def _per_hour(self, observed_s: float) -> float:
         hours = (observed_s - self.since_s) / HOUR
-        per_hour = 1 / hours if hours > 0 else 0.0
+        return 1 / hours if hours > 0 else 0.0
+
+    def summary(self, past: Past) -> WearSummary:
+        observed_s, prior_damage, prior_hours, recovered = past
+        sums, model = self.tracker.summary(), self.model
+        counted, per_hour = sums.damage, self._per_hour(observed_s)
         recent_since, recent_from = self.checkpoints[0]
         recent, recent_hours = counted - recent_from, (observed_s - recent_since) / HOUR
         with_prior_hours = 1 + prior_hours * per_hour
@@ -142,7 +151,7 @@ class Mechanism:
         scatter = Scatter.from_sums(
             counted, sums.damage_by_probability, model.probabilities
         ) or Scatter.weibull(model.failure_probability, model.weibull_shape)
-        ageing = Ageing(uncounted + counted * with_prior_hours, counted * per_hour, scatter)
+        ageing = Ageing(self.total_damage(past), counted * per_hour, scatter)
         return WearSummary(  # By position, which takes half the time.
             ageing,
             sums.cycles,

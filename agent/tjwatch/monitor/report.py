@@ -72,9 +72,10 @@ def forecast_for(device: Device) -> Forecast:
 def counted_fields(device: Device) -> Report:
     """Those fields of `forecast_for` that need no forecast, and so cost far less."""
     observed_s, learning_s = device.observed_s, device.forecast.learning
-    fields = device.fields()
-    for name, each in device.wear.summaries(observed_s, learning_s).items():
-        fields["damage" if name == POWER else "damage_case"] = each.ageing.damage
+    wear, fields = device.wear, device.fields()
+    for name, past in wear.pasts(observed_s, learning_s).items():
+        damage = wear.mechanisms[name].total_damage(past)
+        fields["damage" if name == POWER else "damage_case"] = damage
     fields["observed_h"], fields["learning"] = observed_s / HOUR, _is_learning(device)
     return fields
 

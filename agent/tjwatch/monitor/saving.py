@@ -76,7 +76,7 @@ def whole_parts(device: Device) -> Parts:
     """All that `restore` needs. The histograms then count as saved."""
     mechanisms = device.wear.mechanisms.items()
     cells = {f"{name}.cells": [each.tracker.save_cells()] for name, each in mechanisms}
-    return progress_parts(device) | slow_parts(device) | cells
+    return progress_parts(device) | device.wear.findings_parts() | slow_parts(device) | cells
 
 
 def restore(

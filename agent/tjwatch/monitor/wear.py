@@ -14,7 +14,7 @@ from tjwatch.config import DeviceConfig
 from tjwatch.config.modules import ModuleType
 from tjwatch.monitor import corrections
 from tjwatch.monitor.chronicle import CASE, FIRST_DAMAGE, MECHANISMS, POWER, Dates, Marks
-from tjwatch.monitor.mechanism import Mechanism, WearSummary
+from tjwatch.monitor.mechanism import Mechanism, Past, WearSummary
 from tjwatch.monitor.screening import Screen
 from tjwatch.monitor.signal import Ripple, Signal, feed
 from tjwatch_models import WearTracker, lifetime_model
@@ -202,29 +202,38 @@ class Wear:
             until_s = observed_s if name == POWER else min(observed_s, self.case_until_s)
             mechanism.checkpoint(until_s, window_s, time)
 
-    def summaries(self, observed_s: float, learning_s: float) -> dict[str, WearSummary]:
-        power = self.mechanisms[POWER].summary(
-            observed_s, self.prior_damage, self.prior_hours, self.recovered.get(POWER, 0.0)
-        )
+    def pasts(self, observed_s: float, learning_s: float) -> dict[str, Past]:
+        """By mechanism, what turns its counted damage into that of the whole life."""
+        hours, recovered = self.prior_hours, self.recovered
+        power = (observed_s, self.prior_damage, hours, recovered.get(POWER, 0.0))
         if CASE not in self.mechanisms:
             return {POWER: power}
         # A sensor that comes later has no learning time of its own, and the rate of its first
         # minutes must not be taken for the long run.
-        mechanism = self.mechanisms[CASE]
-        until_s = max(self.case_until_s, mechanism.since_s + min(observed_s, learning_s))
-        case = mechanism.summary(until_s, 0.0, self.prior_hours, self.recovered.get(CASE, 0.0))
-        return {POWER: power, CASE: case}
+        until_s = max(
+            self.case_until_s, self.mechanisms[CASE].since_s + min(observed_s, learning_s)
+        )
+        return {POWER: power, CASE: (until_s, 0.0, hours, recovered.get(CASE, 0.0))}
+
+    def summaries(self, observed_s: float, learning_s: float) -> dict[str, WearSummary]:
+        pasts = self.pasts(observed_s, learning_s).items()
+        return {name: self.mechanisms[name].summary(past) for name, past in pasts}
 
     def fields(self) -> Report:
         """The report's fields that come straight from the samples."""
-        fields = {f"{name}_drift": drift.change for name, drift in self.drifts.items()}
-        fields["damage_recovered"] = self.recovered.get(POWER) or None
+        fields = {}
+        for name, drift in self.drifts.items():
+            if (change := drift.change) is not None:
+                fields[f"{name}_drift"] = change
+        if recovered := self.recovered.get(POWER):
+            fields["damage_recovered"] = recovered
         for name, signal in self.signals.items():
             sensor = signal.sensor
-            fields[_NOISE_FIELDS[name]] = round(sensor.noise_k, 3) if sensor.knows_noise else None
-            if name == POWER:
-                fields["resolution_k"] = sensor.resolution_k
-        return {name: value for name, value in fields.items() if value is not None}
+            if sensor.knows_noise:
+                fields[_NOISE_FIELDS[name]] = round(sensor.noise_k, 3)
+            if name == POWER and (resolution_k := sensor.resolution_k) is not None:
+                fields["resolution_k"] = resolution_k
+        return fields
 
     def warnings(self) -> set[str]:
         """What the junction's sensor gives reason for."""
@@ -245,10 +254,21 @@ class Wear:
     def slow_signature(self) -> Hashable:
         """Changes whenever `slow_parts` does, and costs far less."""
         return (
-            *(self.revision, self.marks.text, self.prior_damage, self.prior_hours),
-            *(len(self.mechanisms), *self.recovered.items()),
-            *[signal.sensor.save_findings() for signal in self.signals.values()],
+            self.revision,
+            self.marks.text,
+            self.prior_damage,
+            self.prior_hours,
+            len(self.mechanisms),
+            tuple(self.recovered.items()),
         )
+
+    def findings_signature(self) -> int:
+        signals = self.signals
+        return hash((*signals, *[signal.sensor.save_findings() for signal in signals.values()]))
+
+    def findings_parts(self) -> Parts:
+        """The stored part that changes about every thousand samples."""
+        return {"sensors": {name: each.save_findings() for name, each in self.signals.items()}}
 
     def slow_parts(self) -> Parts:
         """The stored parts that most frames leave as they are."""
@@ -260,7 +280,6 @@ class Wear:
                 "rates": {name: each.save() for name, each in self.mechanisms.items()},
             },
             "chronicle": {"offsets": self.dates.offsets, "marks": self.marks.text},
-            "sensors": {name: each.save_findings() for name, each in self.signals.items()},
             "drifts": {name: asdict(drift) for name, drift in self.drifts.items()},
             "models": {
                 name: {"model": each.model.name, "parameters": each.model.parameters}

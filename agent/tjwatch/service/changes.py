@@ -3,6 +3,7 @@
 from array import array
 from collections import defaultdict
 from collections.abc import Collection, Sequence
+from dataclasses import dataclass
 from enum import Flag, auto
 
 from tjwatch.alerts import AlertBoard
@@ -23,6 +24,9 @@ _FROM_THE_RATE = ("damage", "damage_conservative", "damage_case", "failure_proba
 # While these have moved by less than this share, the last forecast still holds.
 _BASIS, _STEADY = ("damage", "damage_case", "observed_h"), 1e-5
 
+# Each stage takes several devices in turn, so that its code stays in the processor's caches.
+_DEVICES_A_STEP = 32
+
 
 class Due(Flag):
     """Which reports a commit makes. Half of the devices at a time keeps each commit small."""
@@ -32,6 +36,15 @@ class Due(Flag):
     """Also those of the converters and the agent."""
     SECOND_HALF = auto()
     ALL = FIRST_HALF | SECOND_HALF
+
+
+@dataclass(slots=True)
+class _Saved:
+    """Of a device's parts that are not written with every frame, as they are stored."""
+
+    signature: object = None
+    hashes: Sequence[int] = ()
+    findings: int | None = None
 
 
 class ChangeCollector:
@@ -50,8 +63,7 @@ class ChangeCollector:
         self._holding: set[str] = set()
         self._second_half: set[str] = set()
         self.journal = Journal()
-        self._saved: dict[str, tuple[object, Sequence[int]]] = {}
-        """By device, the signature of its slow parts and the hash of each, as they are stored."""
+        self._saved: dict[str, _Saved] = {}
 
     @property
     def stored(self) -> Collection[str]:
@@ -116,17 +128,23 @@ class ChangeCollector:
             self.journal.start_over(monitor.repriced.pop())
         self.journal.begin_commit()
         first, second = Due.FIRST_HALF in due, Due.SECOND_HALF in due
-        for device in list(monitor.devices.values() if review or second else monitor.touched):
-            if touched := device in monitor.touched:
-                monitor.touched.remove(device)
+        devices = list(monitor.devices.values() if review or second else monitor.touched)
+        for start in range(0, len(devices), _DEVICES_A_STEP):
+            some = devices[start : start + _DEVICES_A_STEP]
+            touched = [device for device in some if device in monitor.touched]
+            for device in touched:
                 device.flush()
                 self._unreported.add(device.name)
-            name = device.name
-            report = name in self._unreported and (second if name in self._second_half else first)
-            if touched or review or report:
-                self._review(batch, device, now, report, muted)
-            if touched:
+            for device in some:
+                name = device.name
+                report = name in self._unreported and (
+                    second if name in self._second_half else first
+                )
+                if review or report or device in monitor.touched:
+                    self._review(batch, device, now, report, muted)
+            for device in touched:
                 self._save(batch, device, now)
+            monitor.touched.difference_update(touched)
             yield
         unsettled = set(map(converter_of, self.unsettled))
         for name in sorted(self._unreported_converters - unsettled):
@@ -180,8 +198,7 @@ class ChangeCollector:
 
     def _save(self, batch: Batch, device: Device, now: float) -> None:
         name = device.name
-        progress = saving.progress_parts(device)
-        batch.put(name, {part: Encoded(encode(value)) for part, value in progress.items()})
+        batch.put(name, _encoded(saving.progress_parts(device)))
         batch.journal += self.journal.rows(device)
         self._save_slow_parts(batch, device)
         (self._holding.add if device.is_holding else self._holding.discard)(name)
@@ -191,16 +208,19 @@ class ChangeCollector:
 
     def _save_slow_parts(self, batch: Batch, device: Device) -> None:
         name, signature = device.name, saving.slow_signature(device)
-        saved_signature, saved_hashes = self._saved.get(name, (None, ()))
-        if signature == saved_signature:
+        saved = self._saved.get(name) or self._saved.setdefault(name, _Saved())
+        if (findings := device.wear.findings_signature()) != saved.findings:
+            saved.findings = findings
+            batch.put(name, _encoded(device.wear.findings_parts()))
+        if signature == saved.signature:
             return
         hashes = array("q")
         for part, value in saving.slow_parts(device).items():
             encoded = encode(value)
             hashes.append(hash((part, encoded)))
-            if hashes[-1] not in saved_hashes:
+            if hashes[-1] not in saved.hashes:
                 batch.put(name, {part: Encoded(encoded)})
-        self._saved[name] = signature, hashes
+        saved.signature, saved.hashes = signature, hashes
 
     def _report_converter(self, batch: Batch, name: str, now: float) -> None:
         values = converter_report(name, self._forecasts[name], self._monitor.config.forecast)
@@ -215,6 +235,10 @@ class ChangeCollector:
             batch.withdrawn.remove(name)
         self.converter_reports[name] = values
         batch.converter_reports.append(values)
+
+
+def _encoded(parts: Parts) -> Parts:
+    return {part: Encoded(encode(value)) for part, value in parts.items()}
 
 
 def _history_point(report: Report) -> HistoryPoint:

@@ -1,6 +1,7 @@
 """When to commit, and in which order: store, then acknowledge, then publish."""
 
 import asyncio
+import gc
 import logging
 import math
 import time
@@ -22,6 +23,7 @@ _POLL_S = 0.25
 _RETRY_S = 1.0
 _SLICE_S = 0.004
 _CLOCK_STEP_S = 30.0
+_OBJECTS_A_COLLECTION, _OBJECTS_A_DEVICE = 4000, 40
 _GRACE_S = 3.0
 """After starting or connecting, a backlog gets this long to show that nothing is amiss."""
 
@@ -103,6 +105,8 @@ class Committer:
         state, session = self._state, self._session
         session.report_wanted = False
         self._follow_clock()
+        # A commit's objects all go at its end. Looking for cycles among them would be wasted.
+        gc.set_threshold(_OBJECTS_A_COLLECTION + _OBJECTS_A_DEVICE * len(state.monitor.devices))
         while True:
             was_behind = state.is_behind
             if not was_behind:

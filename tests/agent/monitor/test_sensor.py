@@ -236,7 +236,8 @@ def fingerprint():
     monitor.take(Frame(DEVICE, tj[1800:], T0 + STEP[1800:2000] / 8, **ripple))
     wear = monitor.devices[DEVICE].wear
     assert wear.fields()["noise_k"] > 0
-    return repr((wear.progress_parts(), wear.slow_parts(), wear.worst_cycles()))
+    parts = wear.progress_parts() | wear.findings_parts() | wear.slow_parts()
+    return repr((parts, wear.worst_cycles()))
 
 
 def test_the_interpreted_kernels_give_the_same_bits():
