@@ -12,11 +12,28 @@ Values are multiplied by the direction, so that a valley is a peak too.
 """
 
 import math
-from typing import TypeAlias
+
+from numpy import uint64
 
 from tjwatch_models.arrays import Floats
 from tjwatch_models.compiler import fixed_kernel, inlined
-from tjwatch_models.kernels.arithmetic import clamp, exp, larger, smaller
+from tjwatch_models.kernels.arithmetic import clamp, larger, smaller
+from tjwatch_models.kernels.crest import (
+    FEW_SAMPLES,
+    NO_CREST,
+    OUTWEIGHS_ALL,
+    Crest,
+    Moments,
+    bluntness,
+    load,
+    moments_of,
+    moved,
+    recentred,
+    store,
+    weight_of,
+    with_sample,
+    with_weighted,
+)
 from tjwatch_models.kernels.layout import (
     A_WORKSPACE,
     FOOT_HEIGHTS_K,
@@ -27,7 +44,8 @@ from tjwatch_models.kernels.layout import (
     Record,
     Records,
 )
-from tjwatch_models.kernels.legs import newest_point, without_foot
+from tjwatch_models.kernels.legs import _may_have_foot, newest_point, without_foot
+from tjwatch_models.kernels.rows import contiguous, if_positive, is_contiguous
 from tjwatch_models.kernels.stack import stack_reversals
 from tjwatch_models.kernels.unchecked import ANY_ARRAY, length
 
@@ -42,54 +60,15 @@ _LONE_VARIANCE, _LEAST_VARIANCE = 5.0, 0.07  # Of a height, over that of a sampl
 _OTHER_LEVEL = 5.7  # Standard errors.
 _LEVEL_MEMORY, _SCATTER_MEMORY, _SAMPLE_MEMORY = 9.0, 5.5, 32.0
 _SMALLEST_SWING_K = 1e-6
-
-# The samples near a peak: an origin, at which the weight is 1, and the sums of the weights, of the
-# weighted values from that origin, of their weighted squares, and of the squared weights.
-Crest: TypeAlias = tuple[float, float, float, float, float]
-_NO_CREST = (0.0, 0.0, 0.0, 0.0, 0.0)
-_FAR, _OUTWEIGHS_ALL = 6.0, 40.0  # As the log of a weight.
+_FAR = 6.0  # As the log of a weight. A crest whose mean is further from its origin is recentred.
+_BROAD = 1 / 16  # A concentration. Over many samples, a distant origin would cost precision.
 
 
 @inlined
-def _with_sample(crest: Crest, value: float, tilt: float) -> Crest:
-    origin, weights, values, squares, square_weights = crest
-    above = value - origin
-    if weights == 0.0 or above * tilt > _OUTWEIGHS_ALL:
-        return value, 1.0, 0.0, 0.0, 1.0
-    weight = exp(larger(tilt * above, -_OUTWEIGHS_ALL))
-    return (
-        origin,
-        weights + weight,
-        values + weight * above,
-        squares + weight * above * above,
-        square_weights + weight * weight,
-    )
-
-
-@inlined
-def _moments(crest: Crest) -> tuple[float, float, float]:
-    """The mean from the origin, the variance, and 1 over the effective number of samples."""
-    _, weights, values, squares, square_weights = crest
-    share = 1.0 / weights
-    mean = values * share
-    return mean, larger(squares * share - mean * mean, 0.0), square_weights * share * share
-
-
-@inlined
-def _recentred(crest: Crest, tilt: float, most_samples: float) -> Crest:
-    """With its origin at its mean, and the weight of at most so many samples there."""
-    mean, variance, concentration = _moments(crest)
-    weights = clamp(crest[1] * exp(-tilt * mean), 1e-9, most_samples)
-    concentration = larger(concentration, 1.0 / most_samples)
-    return crest[0] + mean, weights, 0.0, variance * weights, concentration * weights * weights
-
-
-@inlined
-def _height(crest: Crest, noise: float, tilt: float) -> float:
-    mean, variance, concentration = _moments(crest)
-    from_noise = noise * noise * (1.0 - concentration)
-    shape = _VARIANCE_GAIN * (variance - from_noise) - _NOISE_GAIN * from_noise
-    return crest[0] + mean + tilt * shape
+def _height(crest: Crest, moments: Moments, noise: float, tilt: float) -> float:
+    mean, variance, concentration = moments
+    from_noise = tilt * (_VARIANCE_GAIN + _NOISE_GAIN) * noise * noise * (1.0 - concentration)
+    return (crest[0] + mean) + (tilt * _VARIANCE_GAIN * variance - from_noise)
 
 
 @inlined
@@ -107,16 +86,6 @@ def _pooled(level: Floats, value: float, error: float, memory: float) -> float:
 
 
 @inlined
-def _load(values: Floats) -> Crest:
-    return values[0], values[1], values[2], values[3], values[4]
-
-
-@inlined
-def _store(values: Floats, crest: Crest) -> None:
-    values[0], values[1], values[2], values[3], values[4] = crest
-
-
-@inlined
 def _begin(work: Record, tj: float, time: float, noise: float) -> None:
     """Go on from a plain count. If that has seen nothing but noise, start anew."""
     lowest = highest = float(work["extreme"])
@@ -130,8 +99,8 @@ def _begin(work: Record, tj: float, time: float, noise: float) -> None:
         work["first_time"] = work["last_time"] = time
         work["feet"][:] = 0.0
         stack_reversals(work, 1, -1)
-    _store(work["crest"], (work["extreme"] * work["direction"], 1.0, 0.0, 0.0, 1.0))
-    _store(work["next_crest"], _NO_CREST)
+    store(work["crest"], (work["extreme"] * work["direction"], 1.0, 0.0, 0.0, 1.0))
+    store(work["next_crest"], NO_CREST)
     work["drops"], work["rises"], work["departure"] = 0.0, 0.0, work["last_time"]
     work["levels"][:] = 0.0
 
@@ -142,56 +111,175 @@ def _beyond(from_tj: float, height: float, side: int) -> float:
     return side * larger(height, side * from_tj + _SMALLEST_SWING_K * (1.0 + abs(from_tj)))
 
 
-@fixed_kernel(ANY_ARRAY, ANY_ARRAY, 0.0, A_WORKSPACE)
-def count_noisy(tj: Floats, time: Floats, noise: float, workspace: Records) -> int:
-    """Like `count`, for samples with `noise` K of white noise, which is above 0."""
-    work = workspace[0]
-    usable = 0 <= length(tj) == length(time) < MAX_CHUNK
-    for i in range(len(tj) if usable else 0):
-        usable &= (abs(tj[i]) <= LARGEST) & (abs(time[i]) <= LARGEST)
-    if not usable or len(tj) == 0:
-        return int(work["cycles"]) if usable else REFUSED
-    if not work["is_noisy"]:
-        _begin(work, tj[0], time[0], noise)
+@inlined
+def _load_crests(work: Record, tilt: float) -> tuple[Crest, float, Crest]:
+    """The crest, the shift of `_climb`, and the next crest."""
+    crest, next_crest = load(work["crest"]), load(work["next_crest"])
+    shift, next_weights, old_tilt, _, _ = next_crest
+    if next_weights != 0.0 or shift == 0.0:
+        return crest, 0.0, next_crest
+    if old_tilt == tilt:
+        return crest, shift, NO_CREST
+    return moved(crest, old_tilt, shift), 0.0, NO_CREST  # A new tilt turns about the true origin.
+
+
+@inlined
+def _store_crests(work: Record, crest: Crest, shift: float, next_crest: Crest, tilt: float) -> None:
+    """There is a shift only while the next crest is empty, so it is kept in that one's place."""
+    store(work["crest"], crest)
+    store(work["next_crest"], next_crest if shift == 0.0 else (shift, 0.0, tilt, 0.0, 0.0))
+
+
+@inlined
+def _climb(
+    tj: Floats,
+    i: int,
+    side: float,
+    heights: Floats,
+    crest: Crest,
+    shift: float,
+    rises: float,
+    limits: tuple[float, float, float],
+) -> tuple[int, Crest, float, float, float]:
+    """Take samples from `i` on, as `_find_crests` would, until one drops or needs more care.
+
+    A steep leg is due for recentring at nearly every sample, and each weight would have to wait for
+    the one before. But that only moves the origin of a sharp crest, so it is noted in `shift`.
+    Returns the next sample's index, the crest, the shift, the rises and the height.
+    """
+    noise, tilt, allowed = limits
+    moments, last, value = moments_of(crest), len(tj) - 1, tj[uint64(i)] * side
+    height, weight = _height(crest, moments, noise, tilt), weight_of(tilt, value - crest[0])
+    while i <= last:
+        next_value, above = tj[uint64(min(i + 1, last))] * side, value - crest[0]
+        next_weight = weight_of(tilt, next_value - crest[0])  # Early, because it takes long.
+        if height - value > allowed or above * tilt > OUTWEIGHS_ALL:
+            break
+        risen = larger(rises + (value - height - noise), 0.0)
+        over = risen - _CONFIRMING_RISES * noise
+        due = larger(over, (moments[0] - _FAR / tilt) - shift)
+        if smaller(due, bluntness(crest, moments, tilt)) > 0.0 or (
+            moments[2] < _BROAD and shift != 0.0
+        ):
+            break
+        rises, shift = if_positive(over, 0.0, risen), if_positive(due, moments[0], shift)
+        crest = with_weighted(crest, above, weight)
+        moments = moments_of(crest)
+        heights[uint64(i)] = height = _height(crest, moments, noise, tilt)
+        i, value, weight = i + 1, next_value, next_weight
+    return i, crest, shift, rises, height
+
+
+@inlined
+def _find_crests(tj: Floats, time: Floats, noise: float, work: Record) -> int:
+    """Write the crests that these samples confirm to the workspace, and return how many.
+
+    Column `x` gets the height after each sample, and `y` each confirmed crest's concentration.
+    """
     tilt, allowed = 1.0 / (_TILT_WIDTH * noise), larger(work["gate"], _ALLOWED_DROP * noise)
-    crest, next_crest = _load(work["crest"]), _load(work["next_crest"])
+    crest, shift, next_crest = _load_crests(work, tilt)
     drops, rises, departure = float(work["drops"]), float(work["rises"]), float(work["departure"])
-    side, found, (from_tj, from_time) = int(work["direction"]), 0, newest_point(work)
-    height = _height(crest, noise, tilt)
-    for i in range(len(tj)):
-        value = tj[i] * side
+    side, found, i, heights = float(work["direction"]), 0, 0, work["x"]
+    height, limits = _height(crest, moments_of(crest), noise, tilt), (noise, tilt, allowed)
+    while i < len(tj):
+        if drops == 0.0:
+            end, crest, shift, rises, height = _climb(
+                tj, i, side, heights, crest, shift, rises, limits
+            )
+            departure, i = time[uint64(end - 1)] if end > i else departure, end
+            if i == len(tj):
+                break
+            if shift != 0.0:
+                crest, shift = moved(crest, tilt, shift), 0.0
+        value = tj[uint64(i)] * side
         drops = larger(drops + (height - value - allowed), 0.0)
         rises = larger(rises + (value - height - noise), 0.0)
         if rises > _CONFIRMING_RISES * noise:  # A long plateau must not outweigh a short peak.
-            crest, rises = _recentred(crest, tilt, 2.0), 0.0
+            crest, rises = recentred(crest, tilt, FEW_SAMPLES), 0.0
         elif crest[2] * tilt > _FAR * crest[1]:
-            crest = _recentred(crest, tilt, LARGEST)
-        crest = _with_sample(crest, value, tilt)
-        height = _height(crest, noise, tilt)
+            crest = recentred(crest, tilt, LARGEST)
+        crest = with_sample(crest, value, tilt)
         if drops == 0.0:
-            departure, next_crest = time[i], _NO_CREST
+            departure, next_crest = time[uint64(i)], NO_CREST
         else:
-            next_crest = _with_sample(next_crest, -value, tilt)
+            next_crest = with_sample(next_crest, -value, tilt)
         if drops > _CONFIRMING_DROPS * noise:
-            error = noise * math.sqrt(_LONE_VARIANCE * _moments(crest)[2] + _LEAST_VARIANCE)
-            height = _pooled(work["levels"][(side + 1) // 2], height, error, _LEVEL_MEMORY)
-            reversal = _beyond(from_tj, height, side)
-            leg = without_foot(work, reversal - from_tj, departure - from_time)
-            work["reversal_tj"][found], work["reversal_time"][found] = reversal, departure
-            work["reversal_leg"][found] = leg
-            found, side, from_tj, from_time = found + 1, -side, reversal, departure
-            crest, next_crest, drops, rises, departure = next_crest, _NO_CREST, 0.0, 0.0, time[i]
-            height = _height(crest, noise, tilt)
-            work["feet"][:] = 0.0
-        for which in range(len(FOOT_HEIGHTS_K) if side > 0 else 0):
-            if height - from_tj <= FOOT_HEIGHTS_K[which]:
-                work["feet"][which] = clamp(time[i] - from_time, 0.0, LARGEST)
-    _store(work["crest"], crest)
-    _store(work["next_crest"], next_crest)
+            moments, row = moments_of(crest), uint64(found)
+            work["reversal_tj"][row] = _height(crest, moments, noise, tilt)
+            work["reversal_time"][row], work["y"][row] = departure, moments[2]
+            work["confirmed_by"][row], found, side = i, found + 1, -side
+            crest, next_crest, drops, rises = next_crest, NO_CREST, 0.0, 0.0
+            departure = time[uint64(i)]
+        heights[uint64(i)] = height = _height(crest, moments_of(crest), noise, tilt)
+        i += 1
+    _store_crests(work, crest, shift, next_crest, tilt)
     work["drops"], work["rises"], work["departure"] = drops, rises, departure
-    work["direction"], work["extreme"] = side, _beyond(from_tj, height, side)
-    work["is_noisy"], work["last_time"], work["ripple_mean"] = 1, time[-1], math.nan
-    stack_reversals(work, found, -side)
+    return found
+
+
+@inlined
+def _measure_feet(
+    time: Floats, work: Record, leg: int, end: int, from_tj: float, from_time: float, side: int
+) -> None:
+    """Bring `feet` up to date for the chunk's leg with this number, up to the sample `end`."""
+    start = int(work["confirmed_by"][leg - 1]) if leg else 0
+    if leg:
+        work["feet"][:] = 0.0
+    i = end - 1
+    for which in range(len(FOOT_HEIGHTS_K) - 1 if side > 0 else -1, -1, -1):
+        while i >= start and not work["x"][uint64(i)] - from_tj <= FOOT_HEIGHTS_K[which]:
+            i -= 1
+        if i >= start:
+            work["feet"][which] = clamp(time[uint64(i)] - from_time, 0.0, LARGEST)
+
+
+@inlined
+def _make_reversals(time: Floats, noise: float, work: Record, found: int) -> None:
+    """Pool the heights of the crests that were found, and time their legs."""
+    side, (from_tj, from_time) = int(work["direction"]), newest_point(work)
+    for number in range(found):
+        row = uint64(number)
+        error = noise * math.sqrt(_LONE_VARIANCE * work["y"][row] + _LEAST_VARIANCE)
+        level = work["levels"][uint64(side > 0)]
+        height = _pooled(level, work["reversal_tj"][row], error, _LEVEL_MEMORY)
+        reversal, departure = _beyond(from_tj, height, side), work["reversal_time"][row]
+        rise, leg = reversal - from_tj, departure - from_time
+        if _may_have_foot(rise, leg):
+            _measure_feet(time, work, number, work["confirmed_by"][row], from_tj, from_time, side)
+            leg = without_foot(work, rise, leg)
+        work["reversal_tj"][row], work["reversal_leg"][row] = reversal, leg
+        side, from_tj, from_time = -side, reversal, departure
+    _measure_feet(time, work, found, len(time), from_tj, from_time, side)
+    work["direction"], work["extreme"] = side, _beyond(from_tj, work["x"][len(time) - 1], side)
+
+
+@inlined
+def _are_usable(tj: Floats, time: Floats) -> bool:
+    usable = True
+    for i in range(len(tj)):
+        usable &= (abs(tj[i]) <= LARGEST) & (abs(time[i]) <= LARGEST)
+    return usable
+
+
+@fixed_kernel(ANY_ARRAY, ANY_ARRAY, 0.0, A_WORKSPACE)
+def count_noisy(tj: Floats, time: Floats, noise: float, workspace: Records) -> int:
+    """Like `count`, for contiguous samples with `noise` K of white noise, which is above 0."""
+    work = workspace[0]
+    if not (0 <= length(tj) == length(time) < MAX_CHUNK):
+        return REFUSED
+    if len(tj) == 0:
+        return int(work["cycles"])
+    if not (is_contiguous(tj) and is_contiguous(time)):
+        return REFUSED
+    values, times = contiguous(tj), contiguous(time)
+    if not _are_usable(values, times):
+        return REFUSED
+    if not work["is_noisy"]:
+        _begin(work, values[0], times[0], noise)
+    found = _find_crests(values, times, noise, work)
+    _make_reversals(times, noise, work, found)
+    work["is_noisy"], work["last_time"], work["ripple_mean"] = 1, times[-1], math.nan
+    stack_reversals(work, found, -work["direction"])
     return int(work["cycles"])
 
 

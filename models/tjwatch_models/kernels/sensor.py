@@ -3,12 +3,14 @@
 from typing import Any
 
 import numpy as np
+from numpy import uint64
 
 from tjwatch_models.arrays import Floats
 from tjwatch_models.compiler import fixed_kernel, inlined
-from tjwatch_models.kernels.arithmetic import clamp, smaller
+from tjwatch_models.kernels.arithmetic import clamp, larger, smaller
 from tjwatch_models.kernels.layout import Record, Records
 from tjwatch_models.kernels.noise import BLOCK, DEGREES, examine_block
+from tjwatch_models.kernels.rows import contiguous, is_contiguous
 from tjwatch_models.kernels.unchecked import ANY_ARRAY, length
 from tjwatch_models.units import HOUR
 
@@ -17,6 +19,8 @@ _SPIKES = 4
 _SMALLEST_SPIKE_K = 10.0
 _MOST_SKIPPED_BLOCKS = 15
 _MOST_STAIRS = 1000.0
+_SMALLER_STEP = 0.6  # A change below this share of the step shows that it was none.
+_SPAN, _LEAST_CHANGE_K = 128, 1e-300
 
 # The next two lists are stored as they lie in memory, so no field may change or move.
 _FINDINGS: list[Any] = [
@@ -100,10 +104,76 @@ def _note_repeat(sensor: Record, interval_s: float) -> None:
 
 @inlined
 def _note_change(sensor: Record, change: float) -> None:
-    if change < 0.6 * sensor["step_k"]:
+    if change < _SMALLER_STEP * sensor["step_k"]:
         sensor["step_k"] = sensor["stairs"] = 0.0
     sensor["stair_k"] = change if sensor["repeats"] else 0.0
     sensor["repeats"], sensor["still_s"] = 0, 0.0
+
+
+@inlined
+def _remember(sensor: Record, value: float, time: float) -> None:
+    before, last = sensor["before"], sensor["last"]
+    before[0], before[1], last[0], last[1] = last[0], last[1], value, time
+
+
+@inlined
+def _note_sample(sensor: Record, value: float, time: float) -> None:
+    change = abs(value - sensor["last"][0])
+    if sensor["known"] and change == 0.0:
+        _note_repeat(sensor, time - sensor["last"][1])
+    elif sensor["known"]:
+        _note_change(sensor, change)
+        if change > LONE_PEAKS_K[0] and sensor["known"] == 2:
+            _note_spike(sensor, value, time)
+    _remember(sensor, value, time)
+    if sensor["known"] < 2:
+        sensor["known"] += 1
+
+
+@inlined
+def _is_uneventful(sensor: Record, span: Floats) -> bool:
+    """Whether `_note_sample` would only remember these samples. The first was the last it took."""
+    least = larger(_SMALLER_STEP * sensor["step_k"], _LEAST_CHANGE_K)
+    is_plain = sensor["known"] == 2 and sensor["repeats"] == 0 and sensor["stair_k"] == 0.0
+    for i in range(len(span) - 1 if is_plain else 0):
+        change = abs(span[i + 1] - span[i])
+        is_plain &= (change >= least) & (change <= LONE_PEAKS_K[0])
+    return bool(is_plain)
+
+
+@inlined
+def _note_samples(sensor: Record, tj: Floats, time: Floats, end: int) -> None:
+    """A test that vectorises spares most spans the work on each sample."""
+    start = 0
+    while start < end:
+        stop = min(start + _SPAN if start else 1, end)
+        if start and is_contiguous(tj) and _is_uneventful(sensor, contiguous(tj)[start - 1 : stop]):
+            _remember(sensor, float(tj[stop - 2]), float(time[stop - 2]))
+            _remember(sensor, float(tj[stop - 1]), float(time[stop - 1]))
+        else:
+            for i in range(start, stop):
+                _note_sample(sensor, float(tj[uint64(i)]), float(time[uint64(i)]))
+        start = stop
+
+
+@inlined
+def _fill_blocks(sensor: Record, tj: Floats, time: Floats) -> int:
+    """Examine each block that these samples fill, until `noise_k` changes. Returns their number."""
+    block, noise, i = sensor["block"], float(sensor["noise_k"]), 0
+    while i < len(tj) and sensor["noise_k"] == noise:
+        skipped, filled = min(max(int(sensor["skipping"]), 0), len(tj) - i), int(sensor["filled"])
+        i, sensor["skipping"] = i + skipped, sensor["skipping"] - skipped
+        taken = min(BLOCK - filled, len(tj) - i)
+        for j in range(taken):
+            block[uint64(filled + j)] = tj[uint64(i + j)]
+        i, sensor["filled"] = i + taken, filled + taken
+        if filled + taken == BLOCK:
+            now = float(time[i - 1])
+            examine_block(sensor, now - (time[i - 2] if i > 1 else sensor["last"][1]), now)
+            # A settled estimate needs few blocks, which saves time and stored bytes.
+            blocks = 0 if sensor["in_doubt"] else int(sensor["blocks"]) // 16
+            sensor["filled"], sensor["skipping"] = 0, BLOCK * min(blocks, _MOST_SKIPPED_BLOCKS)
+    return i
 
 
 @fixed_kernel(ANY_ARRAY, ANY_ARRAY, np.zeros(0, SENSOR))
@@ -115,31 +185,8 @@ def watch(tj: Floats, time: Floats, sensors: Records) -> int:
     if not 0 <= length(tj) == length(time):
         return -1
     sensor = sensors[0]
-    before, last, noise = sensor["before"], sensor["last"], float(sensor["noise_k"])
-    for i in range(len(tj)):
-        value, now = float(tj[i]), float(time[i])
-        change, interval_s = abs(value - last[0]), now - last[1]
-        if sensor["known"] and change == 0.0:
-            _note_repeat(sensor, interval_s)
-        elif sensor["known"]:
-            _note_change(sensor, change)
-            if change > LONE_PEAKS_K[0] and sensor["known"] == 2:
-                _note_spike(sensor, value, now)
-        before[0], before[1], last[0], last[1] = last[0], last[1], value, now
-        if sensor["known"] < 2:
-            if not sensor["known"]:
-                sensor["plain_since"] = now
-            sensor["known"] += 1
-        if sensor["skipping"] > 0:
-            sensor["skipping"] -= 1
-            continue
-        sensor["block"][sensor["filled"]] = value
-        sensor["filled"] += 1
-        if sensor["filled"] == BLOCK:
-            examine_block(sensor, interval_s, now)
-            # A settled estimate needs few blocks, which saves time and stored bytes.
-            skipped = 0 if sensor["in_doubt"] else int(sensor["blocks"]) // 16
-            sensor["filled"], sensor["skipping"] = 0, BLOCK * min(skipped, _MOST_SKIPPED_BLOCKS)
-            if sensor["noise_k"] != noise:
-                return i + 1
-    return len(tj)
+    if len(tj) and not sensor["known"]:
+        sensor["plain_since"] = time[0]
+    taken = _fill_blocks(sensor, tj, time)
+    _note_samples(sensor, tj, time, taken)
+    return taken
