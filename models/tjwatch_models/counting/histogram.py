@@ -3,11 +3,13 @@
 Cells have no dates, so the most damaging cycles are also kept one by one.
 """
 
+from bisect import bisect_left
 from typing import Self
 
 import numpy as np
 from numpy.typing import NDArray
 
+from tjwatch_models.arrays import Floats
 from tjwatch_models.counting.workspace import Workspace
 from tjwatch_models.kernels.cells import (
     BANDS,
@@ -16,13 +18,13 @@ from tjwatch_models.kernels.cells import (
     Y_BITS,
     Z_BITS,
     band_to_merge,
+    describe_load,
     regroup,
     tally,
 )
 from tjwatch_models.kernels.layout import Records
-from tjwatch_models.kernels.worst import MAX_WORST, NO_WORST, WORST, keep_worst
-
-Words = NDArray[np.int32]
+from tjwatch_models.kernels.packing import SAVED_CELL, SAVED_WORST, pack_histogram
+from tjwatch_models.kernels.worst import DATED_CYCLE, MAX_WORST, NO_WORST, WORST, keep_worst
 
 MAX_CELLS = 320
 _AFTER_MERGING = 300  # Leaves room, so that merging stays rare.
@@ -37,6 +39,13 @@ FINEST_MASK = (1 << (X_BITS + Y_BITS + Z_BITS)) - 1
 FINEST = np.full(BANDS, FINEST_MASK, np.int32)
 _NO_CELLS = np.zeros(0, CELL)
 _NO_SLOTS = np.zeros(1, np.uint16)
+_DATED_FIELDS = len(DATED_CYCLE.descr)
+_CAPACITIES = (0, 7, 11, 15, 22, 31, 44, 63, 90, 127, 180, 255, MAX_CELLS)
+
+# What `pack_histogram` writes to, as records and as bytes. No two threads share a room.
+_Room = tuple[Records, Records, memoryview, memoryview]
+_spare_rooms: list[_Room] = []
+_CELL_SIZE, _WORST_SIZE = SAVED_CELL.itemsize, SAVED_WORST.itemsize
 
 
 class Histogram:
@@ -66,7 +75,7 @@ class Histogram:
             histogram._hold(histogram.cells, MAX_CELLS)
         if len(worst):
             histogram._worst = np.zeros(MAX_WORST, WORST)
-            histogram._worst[: len(worst)] = worst
+            _copy(worst, histogram._worst)
         return histogram
 
     @property
@@ -100,20 +109,39 @@ class Histogram:
             else:
                 self._coarsen()
 
-    def as_words(self, changed_only: bool) -> tuple[Words, Words, list[int]]:
-        """The cells to save, all places for worst cycles, and the places to save."""
-        cells, worst = _words(self._cells)[: self._used], _words(self._worst)
-        if changed_only:
-            return cells.compress(cells[:, -1], axis=0), worst, worst[:, -2].nonzero()[0].tolist()
-        return cells, worst, list(range(len(self.worst)))
+    def describe(self, workspace: Workspace, quick_s: float) -> tuple[float, ...]:
+        """The sums of `describe_load`, over the cells and the workspace's batch."""
+        return describe_load(workspace.array, self._cells, self._used, float(quick_s))
 
-    def mark_saved(self) -> None:
-        _words(self._cells)[:, -1] = _words(self._worst)[:, -2] = 0
-        self.has_changed = self.needs_full_save = False
+    def pack(self, changed_only: bool, marks_saved: bool) -> tuple[int, bytes, bytes]:
+        """The number of worst cycles to save, those cycles, and the cells to save."""
+        try:
+            room = _spare_rooms.pop()
+        except IndexError:
+            room = _new_room()
+        saved_cells, saved_worst, cell_bytes, worst_bytes = room
+        cells, cycles = pack_histogram(
+            self._cells,
+            self._used,
+            self._worst,
+            changed_only,
+            marks_saved,
+            saved_cells,
+            saved_worst,
+        )
+        packed = (
+            cycles,
+            worst_bytes[: cycles * _WORST_SIZE].tobytes(),
+            cell_bytes[: cells * _CELL_SIZE].tobytes(),
+        )
+        _spare_rooms.append(room)
+        if marks_saved:
+            self.has_changed = self.needs_full_save = False
+        return packed
 
     def _hold(self, cells: Records, capacity: int) -> None:
         self._cells, self._used = np.zeros(capacity, CELL), len(cells)
-        self._cells[: len(cells)] = cells
+        _copy(cells, self._cells)
         self._slots = np.zeros(1 << (2 * capacity).bit_length(), np.uint16)
         self._used = regroup(self._cells, self._slots, self.masks, self._used)
 
@@ -126,10 +154,23 @@ class Histogram:
             self._used = regroup(self._cells, self._slots, self.masks, self._used)
 
 
-def _words(records: Records) -> Words:
-    """A row for each record, which ends in its `changed`. This is faster than fields by name."""
-    return np.ndarray((len(records), records.itemsize // 4), np.int32, records)
+def as_rows(cycles: Records) -> Floats:
+    """A view of contiguous records that start as DATED_CYCLE does, with a column for each field.
+
+    NumPy joins, picks and copies plain numbers many times faster than records.
+    """
+    return np.ndarray((len(cycles), _DATED_FIELDS), np.float64, cycles, 0, (cycles.itemsize, 8))
+
+
+def _new_room() -> _Room:
+    cells, worst = np.zeros(MAX_CELLS, SAVED_CELL), np.zeros(MAX_WORST, SAVED_WORST)
+    return cells, worst, cells.view(np.uint8).data, worst.view(np.uint8).data
 
 
 def _capacity_for(cells: int) -> int:
-    return next((size for size in (0, 5, 10, 20, 40, 80, 160) if size >= cells), MAX_CELLS)
+    return _CAPACITIES[bisect_left(_CAPACITIES, min(cells, MAX_CELLS))]
+
+
+def _copy(records: Records, target: Records) -> None:
+    """To the start of `target`. As bytes, because NumPy would copy field by field."""
+    target.view(np.uint8).data[: records.nbytes] = records.tobytes()

@@ -7,7 +7,7 @@ each end of a swing loses what the highest of its samples is expected to have ga
 import numpy as np
 
 from tjwatch_models.arrays import Floats
-from tjwatch_models.counting.editing import closed_cycles
+from tjwatch_models.counting.editing import closed_cycles, joined
 from tjwatch_models.counting.striking import Point, replace_cycles, residue_of, set_residue
 from tjwatch_models.counting.wear import WearTracker
 
@@ -31,15 +31,15 @@ def remove_overshoot(
         return np.asarray(_HIGHEST_OF_FEW * noise_k * np.sqrt(2 * np.log(samples)))
 
     old = closed_cycles(tracker)
-    old = old[np.minimum(old["time"], old["valley_time"]) >= since_s]
-    new, each_k = old.copy(), overshoot_k(old["t_on"])
+    old = old.compress(np.minimum(old["time"], old["valley_time"]) >= since_s)
+    new, each_k = joined(old), overshoot_k(old["t_on"])
     new["tj_min"] += each_k
     new["swing"] -= 2 * each_k
-    booked = replace_cycles(tracker, old, new[new["swing"] > 0])
+    booked = replace_cycles(tracker, old, new.compress(new["swing"] > 0))
 
     largest_k = overshoot_k(halves["t_on"]).item(halves["damage"].argmax())
     if len(points := _narrowed(points, largest_k, since_s)) > 1:
-        booked = np.concatenate([booked, set_residue(tracker, points)])
+        booked = joined(booked, set_residue(tracker, points))
     if tracker.on_cycles is not None and len(booked):
         tracker.on_cycles(booked[list(halves.dtype.names or ())].astype(halves.dtype))
 
@@ -51,5 +51,5 @@ def _narrowed(points: list[Point], overshoot_k: float, since_s: float) -> list[P
         slack = overshoot_k if point.time >= since_s else 0.0
         if abs(point.tj - tj) > slack or not narrowed:
             tj = min(max(tj, point.tj - slack), point.tj + slack)
-            narrowed.append(point._replace(tj=tj))
+            narrowed.append(Point(tj, point.time, point.leg))
     return narrowed

@@ -1,14 +1,17 @@
 """What a stream of temperatures shows of its sensor. docs/sensor.md explains each finding."""
 
 import math
+import struct
+from array import array
 from functools import lru_cache
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
 from tjwatch_models.arrays import Floats
 from tjwatch_models.counting.striking import Point
 from tjwatch_models.counting.wear import Load, WearTracker
+from tjwatch_models.kernels.layout import Records
 from tjwatch_models.kernels.noise import BLOCK, TURNING_POINTS
 from tjwatch_models.kernels.sensor import FINDINGS_SIZE, LONE_PEAKS_K, SENSOR, watch
 from tjwatch_models.lifetime.model import LifetimeModel
@@ -19,6 +22,13 @@ Spike = tuple[Point, Point, Point]
 _OFFSETS = {name: field[1] for name, field in (SENSOR.fields or {}).items()}
 _PLACES = {name: offset // 8 for name, offset in _OFFSETS.items()}
 _NOISE = _PLACES["noise_k"]
+_NEW_STATE = bytes(SENSOR.itemsize)
+_LONE_COUNTS = struct.Struct(f"{_OFFSETS['lone_peaks']}x{len(LONE_PEAKS_K)}I")
+# Every field that is a float, in the order of SENSOR.
+_FLOATS = struct.Struct(
+    f"<{_PLACES['lone_peaks']}d {_OFFSETS['stair_k'] - _OFFSETS['lone_peaks']}x"
+    f"f {_OFFSETS['block'] - _OFFSETS['repeats']}x {BLOCK}f"
+)
 
 _LEAST_STAIRS, _LARGEST_STEP_K = 8, 10.0
 _FEWEST_SAMPLES = 4.5  # In the heating time. A sine with 9 samples a cycle loses a tenth.
@@ -38,8 +48,8 @@ class Sensor:
     __slots__ = ("_array", "_floats")
 
     def __init__(self) -> None:
-        self._array = np.zeros(1, SENSOR)
-        self._floats = self._array.view(np.float64).data  # Reads far faster than a record.
+        self._floats = array("d", _NEW_STATE)  # Reads far faster than a record.
+        self._array: Records = np.ndarray(1, SENSOR, self._floats)
 
     def watch(self, tj: Floats, time: Floats) -> int:
         """Take finite float64 samples in °C and seconds, and return how many were taken.
@@ -111,7 +121,7 @@ class Sensor:
     def _misses_peaks(self, load: Load) -> bool:
         """Large peaks that one sample alone shows were mostly higher between the samples."""
         least = max(_LONE_PEAKS, load.cycles)
-        counts = self._array["lone_peaks"][0].tolist()
+        counts = _LONE_COUNTS.unpack_from(self._floats)
         if counts[0] < least:
             return False
         size = max(_LONE_SHARE * load.swing, _LONE_NOISES * self.noise_k)
@@ -144,16 +154,20 @@ class Sensor:
         if len(findings) == _OFFSETS["evidence"]:  # An older state: no evidence, since `last`.
             findings += bytes(8) + progress[8:16]
         state = (findings + progress).ljust(SENSOR.itemsize, b"\0")[: SENSOR.itemsize]
-        sensor._array[:] = np.frombuffer(state, SENSOR)
-        record = sensor._array[0]
+        sensor._floats[:] = array("d", state)
+        powers = sensor._floats[_PLACES["powers"] : _PLACES["windows"]]
         if not (
             (findings, progress) == (sensor.save_findings(), sensor.save_progress())
-            and all(np.isfinite(record[name]).all() for name in _OFFSETS)
-            and record["filled"] < BLOCK
-            and min(sensor.noise_k, record["blocks"], record["windows"], *record["powers"]) >= 0
+            and all(map(math.isfinite, _FLOATS.unpack_from(state)))
+            and state[_OFFSETS["filled"]] < BLOCK
+            and min(sensor.noise_k, sensor._get("blocks"), sensor._get("windows"), *powers) >= 0
         ):
             raise ValueError("the saved state of a sensor is damaged")
         return sensor
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        # In a copy, both attributes must still be one memory.
+        return self.restore, (self.save_findings(), self.save_progress())
 
 
 @lru_cache(maxsize=1024)

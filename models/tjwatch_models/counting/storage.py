@@ -11,20 +11,22 @@ Everything is little-endian, like the machine. A record is a header, a body, and
 Version 2 of TJC has the length of a run, that run, and perhaps a second one. A run is a body of
 version 1, followed by the fields `NOISY` if noise is being removed from it.
 In version 2 of TJH and TJD, the body starts with the most damaging cycles, or with those of them
-that have changed: a byte that counts them, and a `_WORST` for each.
+that have changed: a byte that counts them, and a `SAVED_WORST` for each.
 """
 
 import math
 import struct
 import zlib
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
+from functools import lru_cache
 from itertools import chain, pairwise
+from typing import Any
 
 import numpy as np
 
 from tjwatch_models.counting.histogram import FINEST, FINEST_MASK, MAX_CELLS, Histogram
-from tjwatch_models.counting.workspace import checked_gate, join_state, split_state
-from tjwatch_models.kernels.cells import BAND_SHIFT, CELL, SUMS
+from tjwatch_models.counting.workspace import OFFSETS, checked_gate, join_state
+from tjwatch_models.kernels.cells import BAND_SHIFT, CELL
 from tjwatch_models.kernels.layout import (
     FIRST_DAMAGE,
     HEAD,
@@ -32,11 +34,13 @@ from tjwatch_models.kernels.layout import (
     NOISY,
     NOT_REACHED,
     POINT,
-    Record,
     Records,
 )
-from tjwatch_models.kernels.worst import MAX_WORST, WORST
+from tjwatch_models.kernels.packing import IN_MEMORY, SAVED_CELL, SAVED_WORST
+from tjwatch_models.kernels.worst import DATED_CYCLE, MAX_WORST, WORST
 from tjwatch_models.lifetime.model import LifetimeModel
+
+_Cutter = Callable[[bytes], tuple[Any, ...]]
 
 _NEWEST_VERSION = 2
 _HEADER = struct.Struct("<3sB8s")
@@ -51,22 +55,17 @@ _FEET = struct.Struct("<3d")
 _SUM = struct.Struct("<2d")
 _POINT = struct.Struct("<3d")  # tj, time, leg
 _LARGEST_SAVED = 1e120
-_CELL_SUMS = ("count", "damage", "weight", "x", "y", "z", "xx", "yy", "zz", "xy", "xz", "yz")
-_CELL = np.dtype([("sums", "<f8", len(_CELL_SUMS)), ("key", "<i4")])
-_IN_MEMORY = np.array([SUMS.index(name) for name in _CELL_SUMS])
 # The most that each moment can be, for each unit of weight.
 _LARGEST_MOMENTS = np.array([30, 1e3, 30, 900, 1e6, 900, 3e4, 900, 3e4])
-_CELL_WORDS = np.array([*np.column_stack([2 * _IN_MEMORY, 2 * _IN_MEMORY + 1]).flat, 2 * len(SUMS)])
-_OFFSETS = {name: field[1] for name, field in (HEAD.fields or {}).items()}
-_HEAD_START = struct.Struct("<dq6d")  # `_COUNTER_FIELDS` without `depth`, in the order of HEAD.
-_NOISY = slice(_OFFSETS["crest"], _OFFSETS["crest"] + np.dtype(NOISY).itemsize)
+_NOISY = slice(OFFSETS["crest"], OFFSETS["crest"] + np.dtype(NOISY).itemsize)
 _MASKS = struct.Struct("<16i")
-_WORST_FIELDS = ("swing", "tj_min", "t_on", "count", "time", "valley_time", "damage")
-_WORST = np.dtype([*((name, "<f8") for name in _WORST_FIELDS), ("place", "u1")])
+_CELL_PARTS = struct.Struct(f"{SAVED_CELL.itemsize - 4}s4s")  # Its sums and its key.
+_WORST_PARTS = struct.Struct(f"{SAVED_WORST.itemsize - 1}sB")  # Its cycle and its place.
+_FROM_SAVED = np.argsort(IN_MEMORY)
 
 
-def _seal(kind: bytes, model: LifetimeModel, *parts: bytes, version: int = 1) -> bytes:
-    record = b"".join((_HEADER.pack(kind, version, model._identity), *parts))
+def _seal(kind: bytes, model: LifetimeModel, body: bytes, version: int = 1) -> bytes:
+    record = _HEADER.pack(kind, version, model._identity) + body
     return record + _UINT32.pack(zlib.crc32(record))
 
 
@@ -96,31 +95,30 @@ def _require(condition: object, fault: str) -> None:
 
 
 def write_counter(state: bytes, second_run: bytes | None, model: LifetimeModel) -> bytes:
-    body = _pack_run(state, model)
-    if second_run is None and not _noisy_part(state):
+    is_noisy, body = _pack_run(state, model)
+    if second_run is None and not is_noisy:
         return _seal(b"TJC", model, body)
-    second = b"" if second_run is None else _pack_run(second_run, model) + _noisy_part(second_run)
-    body += _noisy_part(state)
-    return _seal(b"TJC", model, _UINT32.pack(len(body)), body, second, version=2)
+    second = b"" if second_run is None else _pack_run(second_run, model)[1]
+    return _seal(b"TJC", model, _UINT32.pack(len(body)) + body + second, 2)
 
 
-def _noisy_part(state: bytes) -> bytes:
-    return state[_NOISY] if any(state[_NOISY.start - 8 : _NOISY.start]) else b""
+def _pack_run(state: bytes, model: LifetimeModel) -> tuple[bool, bytes]:
+    """Whether it is noisy, and its bytes. This runs at every commit, so it makes no arrays."""
+    head, stack = _cutters(len(state), len(model.probabilities))
+    gate, direction, numbers, feet, is_noisy, noisy, sums, depth = head(state)
+    parts = (gate, numbers, direction, depth, feet, sums, *stack(state), noisy if is_noisy else b"")
+    return is_noisy, b"".join(parts)
 
 
-def _pack_run(state: bytes, model: LifetimeModel) -> bytes:
-    """This runs at every commit, so it slices bytes and makes no arrays."""
-    gate, direction, *numbers = _HEAD_START.unpack_from(state)
-    starts = range(HEAD.itemsize, len(state), POINT.itemsize)
-    sums_end = _OFFSETS["sums"] + (FIRST_DAMAGE + len(model.probabilities)) * _SUM.size
-    return b"".join(
-        (
-            _COUNTER.pack(gate, *numbers, direction, len(starts)),
-            state[_OFFSETS["feet"] : _OFFSETS["feet"] + _FEET.size],
-            state[_OFFSETS["sums"] : sums_end],
-            *[state[start : start + _POINT.size] for start in starts],
-        )
-    )
+@lru_cache(maxsize=256)
+def _cutters(size: int, probabilities: int) -> tuple[_Cutter, _Cutter]:
+    """They cut what is saved out of a state of this size: from its HEAD, and from its stack."""
+    sums = (FIRST_DAMAGE + probabilities) * _SUM.size
+    unused = OFFSETS["depth"] - OFFSETS["sums"] - sums
+    head = f"<8s 1s7x 48s {_FEET.size}s ?7x {_NOISY.stop - _NOISY.start}s {sums}s{unused}x 2s"
+    point = f"{_POINT.size}s{POINT.itemsize - _POINT.size}x"
+    stack = f"{HEAD.itemsize}x" + point * ((size - HEAD.itemsize) // POINT.itemsize)
+    return struct.Struct(head).unpack_from, struct.Struct(stack).unpack
 
 
 def read_counter(
@@ -160,17 +158,18 @@ def _unpack_run(body: bytes, model: LifetimeModel, gate: float | None) -> bytes:
     state = bytearray(join_state(head, points))
     if head["is_noisy"]:
         state[_NOISY] = body[end:]
-        _check_noisy(split_state(bytes(state))[0])
+        _check_noisy(body[end:], depth)
     return bytes(state)
 
 
-def _check_noisy(head: Record) -> None:
-    counts = np.concatenate([head["crest"][1::3], head["next_crest"][1::3], head["levels"][:, 1]])
+def _check_noisy(noisy: bytes, depth: int) -> None:
+    numbers = memoryview(noisy).cast("d").tolist()
+    crest, next_crest, levels = numbers[:5], numbers[5:10], numbers[-6:]
     _require(
-        head["depth"] > 0
-        and head["crest"][1] > 0
-        and all((np.abs(head[name]) <= _LARGEST_SAVED).all() for name, *_ in NOISY)
-        and (counts >= 0).all(),
+        depth > 0
+        and crest[1] > 0
+        and all(abs(number) <= _LARGEST_SAVED for number in numbers)
+        and min(*crest[1::3], *next_crest[1::3], *levels[1::3]) >= 0,
         "a number is impossible",
     )
 
@@ -199,63 +198,64 @@ def _check_counter(saved: dict[str, float], points: list[tuple[float, ...]]) -> 
     )
 
 
-def write_cells(histogram: Histogram, model: LifetimeModel, changed_only: bool) -> bytes:
+def write_cells(
+    histogram: Histogram, model: LifetimeModel, changed_only: bool, marks_saved: bool
+) -> bytes:
     changed_only = changed_only and not histogram.needs_full_save
-    cells, worst, places = histogram.as_words(changed_only)
-    body = cells.take(_CELL_WORDS, axis=1).tobytes()
+    cycles, worst, body = histogram.pack(changed_only, marks_saved)
     kind = b"TJD" if changed_only else b"TJH"
     if not changed_only:
         body = _MASKS.pack(*histogram.masks.tolist()) + body
-    if not places:
+    if not cycles:
         return _seal(kind, model, body)
-    rows = [worst[place, :-2].tobytes() + bytes([place]) for place in places]
-    return _seal(kind, model, bytes([len(places)]), *rows, body, version=2)
+    return _seal(kind, model, cycles.to_bytes() + worst + body, 2)
 
 
 def read_cells(records: Iterable[bytes], model: LifetimeModel, *, is_saved: bool) -> Histogram:
     masks = FINEST
-    newest: dict[bytes, bytes] = {}  # Each cell by its key, in the order of first appearance.
-    worst: dict[int, tuple[float, ...]] = {}
+    newest: dict[
+        bytes, bytes
+    ] = {}  # Each cell's sums by its key, in the order of first appearance.
+    worst: dict[int, bytes] = {}
     for data in filter(None, records):
         kind, version, body = _unseal(data, model, b"TJH", b"TJD")
         if kind == b"TJH":
             worst.clear()
         if version > 1:
-            end = 1 + int.from_bytes(body[:1]) * _WORST.itemsize
+            end = 1 + int.from_bytes(body[:1]) * _WORST_PARTS.size
             _require(len(body) >= end, "it is too short")
-            worst |= {row[-1]: row[:-1] for row in np.frombuffer(body[1:end], _WORST).tolist()}
+            worst |= {place: cycle for cycle, place in _WORST_PARTS.iter_unpack(body[1:end])}
             body = body[end:]
         if kind == b"TJH":
             _require(len(body) >= _MASKS.size, "it is too short")
             masks, body = np.array(_MASKS.unpack_from(body), np.int32), body[_MASKS.size :]
+            masks = FINEST if masks.tobytes() == FINEST.tobytes() else masks
             newest.clear()
-        _require(len(body) % _CELL.itemsize == 0, "its length is wrong")
-        for end in range(_CELL.itemsize, len(body) + 1, _CELL.itemsize):
-            newest[body[end - 4 : end]] = body[end - _CELL.itemsize : end]
+        _require(len(body) % _CELL_PARTS.size == 0, "its length is wrong")
+        newest |= {key: sums for sums, key in _CELL_PARTS.iter_unpack(body)}
     _require(len(newest) <= MAX_CELLS, "it has too many cells")
-    saved = np.frombuffer(b"".join(newest.values()), _CELL)
-    _check_cells(saved, masks)
-    cells = np.zeros(len(saved), CELL)
-    cells["sums"][:, _IN_MEMORY], cells["key"] = saved["sums"], saved["key"]
+    keys = np.frombuffer(b"".join(newest), "<i4")
+    sums = np.frombuffer(b"".join(newest.values()), "<f8").reshape(-1, len(IN_MEMORY))
+    _check_cells(keys, sums, masks)
+    cells = np.zeros(len(keys), CELL)
+    cells["sums"], cells["key"] = sums.take(_FROM_SAVED, axis=1), keys
     return Histogram.of(cells, masks, _checked_worst(worst), is_saved=is_saved)
 
 
-def _checked_worst(by_place: dict[int, tuple[float, ...]]) -> Records:
-    _require(all(place < MAX_WORST for place in by_place), "it keeps too many cycles")
-    rows = np.array([by_place[place] for place in sorted(by_place)]).reshape(-1, len(_WORST_FIELDS))
-    worst = np.zeros(len(rows), WORST)
-    for name, values in zip(_WORST_FIELDS, rows.T, strict=True):
-        worst[name] = values
+def _checked_worst(by_place: dict[int, bytes]) -> Records:
+    _require(max(by_place, default=0) < MAX_WORST, "it keeps too many cycles")
+    unchanged = bytes(WORST.itemsize - DATED_CYCLE.itemsize)
+    rows = b"".join([by_place[place] + unchanged for place in sorted(by_place)])
+    worst = np.frombuffer(rows, WORST)
     _require(
-        (np.abs(rows) <= _LARGEST_SAVED).all()
+        (np.abs(np.frombuffer(rows)) <= _LARGEST_SAVED).all()
         and ((worst["count"] > 0) & (worst["swing"] > 0) & (worst["damage"] >= 0)).all(),
         "a cycle is impossible",
     )
     return worst
 
 
-def _check_cells(cells: Records, masks: Records) -> None:
-    keys, sums = cells["key"], cells["sums"]
+def _check_cells(keys: Records, sums: Records, masks: Records) -> None:
     (count, damage, weight), moments = sums.T[:3], sums[:, 3:]
     _require(
         (masks >> BAND_SHIFT == FINEST_MASK >> BAND_SHIFT).all()
@@ -272,7 +272,7 @@ def _check_cells(cells: Records, masks: Records) -> None:
 
 
 def write_whole(counter: bytes, cells: bytes, model: LifetimeModel) -> bytes:
-    return _seal(b"TJW", model, _UINT32.pack(len(counter)), counter, cells)
+    return _seal(b"TJW", model, _UINT32.pack(len(counter)) + counter + cells)
 
 
 def read_whole(data: bytes, model: LifetimeModel) -> tuple[bytes, bytes]:

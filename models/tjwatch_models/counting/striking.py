@@ -12,10 +12,10 @@ from typing import NotRequired, TypedDict
 
 import numpy as np
 
-from tjwatch_models.counting.editing import closed_cycles, rebook
+from tjwatch_models.counting.editing import closed_cycles, joined, rebook
 from tjwatch_models.counting.outline import Outline, Pair, Point, count
 from tjwatch_models.counting.wear import WearTracker
-from tjwatch_models.counting.workspace import join_state, new_state, split_state
+from tjwatch_models.counting.workspace import float_in, join_state, new_state, split_state
 from tjwatch_models.kernels.layout import HEAD, MAX_DEPTH, Records
 from tjwatch_models.kernels.worst import DATED_CYCLE
 
@@ -94,22 +94,25 @@ def unstrike(tracker: WearTracker, record: Strike) -> None:
 def replace_cycles(tracker: WearTracker, old: Records, new: Records) -> Records:
     """Book `new` closed cycles in the place of `old` ones. Returns what `rebook` does."""
     kept = closed_cycles(tracker)
-    is_old = np.isin(kept["time"], old["time"]) & np.isin(kept["valley_time"], old["valley_time"])
-    return rebook(tracker, old, new, kept[~is_old])
+    times, valley_times = set(old["time"].tolist()), set(old["valley_time"].tolist())
+    ends = zip(kept["time"].tolist(), kept["valley_time"].tolist(), strict=True)
+    stays = [time not in times or valley_time not in valley_times for time, valley_time in ends]
+    return rebook(tracker, old, new, kept.compress(stays))
 
 
 def residue_of(tracker: WearTracker) -> list[Point]:
     """The stack, and the newest extreme, which is not yet on it."""
-    head, stack = split_state(tracker._settle())
-    points = [Point(*point) for point in stack[["tj", "time", "leg"]].tolist()]
-    return points and [*points, Point(float(head["extreme"]), float(head["last_time"]))]
+    state = tracker._settle()
+    points = [Point(tj, time, leg) for tj, time, leg, _ in split_state(state)[1].tolist()]
+    return points and [*points, Point(float_in(state, "extreme"), float_in(state, "last_time"))]
 
 
 def set_residue(tracker: WearTracker, points: list[Point]) -> Records:
     """Put these points in the place of the residue. Returns the cycles that they close."""
     outline = Outline(residue_of(tracker), np.zeros(0, DATED_CYCLE))
     points = outline.replaced(outline.points, points)
-    return replace_cycles(tracker, *_recount(tracker, outline, points))
+    old, new = _recount(tracker, outline, points)
+    return replace_cycles(tracker, old, new) if len(new) else new
 
 
 def _recount(
@@ -134,9 +137,9 @@ def _recount(
     elif outline.points:
         head = np.array(split_state(new_state(float(old["gate"])))[0], HEAD)
         head["sums"] = old["sums"]
-    tracker._state = join_state(head, residue[:-1])
+    tracker._state, tracker._summary = join_state(head, residue[:-1]), None
     gone = [number for pair, number in outline.pairs.items() if pair not in pairs]
-    return outline.cycles[gone], np.concatenate([_as_cycles(new, 1.0), _as_cycles(oldest, 0.5)])
+    return outline.cycles.take(gone), joined(_as_cycles(new, 1.0), _as_cycles(oldest, 0.5))
 
 
 def _as_cycles(pairs: list[Pair], share: float) -> Records:

@@ -2,6 +2,8 @@
 
 import math
 from collections.abc import Callable, Sequence
+from itertools import starmap
+from operator import add
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -10,29 +12,30 @@ from numpy.typing import ArrayLike
 
 from tjwatch_models.arrays import Floats
 from tjwatch_models.counting import samples, storage
-from tjwatch_models.counting.histogram import Histogram
+from tjwatch_models.counting.histogram import Histogram, as_rows
 from tjwatch_models.counting.rainflow import CYCLE
 from tjwatch_models.counting.recompute import recompute, representatives
 from tjwatch_models.counting.workspace import (
     Workspace,
     borrow,
+    float_in,
     has_samples,
     may_keep,
     new_state,
-    split_state,
 )
-from tjwatch_models.kernels.cells import describe_load
 from tjwatch_models.kernels.coefficients import coefficients_of
 from tjwatch_models.kernels.count import count, count_residue
 from tjwatch_models.kernels.damage import compute_damage
 from tjwatch_models.kernels.denoise import count_noisy
 from tjwatch_models.kernels.layout import BATCH, FIRST_DAMAGE, MAX_CHUNK, REFUSED, Records
 from tjwatch_models.kernels.ripple import MAX_RIPPLED_CHUNK, count_rippled
+from tjwatch_models.kernels.waiting import stow_batch, unstow_batch
 from tjwatch_models.kernels.worst import DATED_CYCLE
 from tjwatch_models.lifetime.model import LifetimeModel
 from tjwatch_models.limits import MAX_NOISE_K, MIN_NOISE_K
 
 CYCLE_WITH_DAMAGE = np.dtype([*CYCLE.descr, ("damage", np.float64)])
+_WORST_CYCLE = np.dtype([*DATED_CYCLE.descr, ("open", np.bool_)])
 
 
 class Summary(NamedTuple):
@@ -63,12 +66,14 @@ class WearTracker:
 
     # A tracker that is being fed keeps its workspace, so that the cycles of many short chunks
     # make one batch. `_state` is then out of date, until `_settle` gives the workspace back.
+    # If it may not keep one, `_stowed` cycles wait in `_state`, until `_settle` books them.
     __slots__ = (
         "_coefficients",
         "_histogram",
         "_model",
         "_second_run",
         "_state",
+        "_stowed",
         "_summary",
         "_workspace",
         "on_cycles",
@@ -86,6 +91,7 @@ class WearTracker:
         self._model = model
         self._coefficients = coefficients_of(model)
         self._state = new_state(gate)
+        self._stowed = 0
         self._second_run: bytes | None = None  # A state whose sums are not used.
         self._histogram = Histogram()
         self._workspace: Workspace | None = None
@@ -161,7 +167,7 @@ class WearTracker:
         """
         state = self._settle()
         workspace = self._borrow()
-        workspace.load_run(self._second_run or new_state(split_state(state)[0]["gate"]))
+        workspace.load_run(self._second_run or new_state(float_in(state, "gate")))
         self._second_run = state if has_samples(state) else None
         self._settle()
 
@@ -179,8 +185,11 @@ class WearTracker:
 
     def _borrow(self) -> Workspace:
         self._summary = None
-        self._workspace = borrow(self._state)
-        return self._workspace
+        self._workspace = workspace = borrow(self._state)
+        if self._stowed:
+            unstow_batch(workspace.array, self._stowed)
+            self._stowed = 0
+        return workspace
 
     def _feed_in_chunks(
         self, kernel: Callable[..., int], columns: Sequence[Floats], size: int
@@ -198,7 +207,11 @@ class WearTracker:
         if self.on_cycles is not None or workspace.cycles >= BATCH:
             self._book(workspace, closed)
         if not may_keep():
-            self._settle()
+            if (stowed := stow_batch(workspace.array)) < 0:
+                self._book(workspace, closed)
+                stowed = 0
+            self._state, self._stowed, self._workspace = workspace.state(stowed), stowed, None
+            workspace.give_back()
         if self.on_cycles is not None and closed:
             self.on_cycles(closed[0] if len(closed) == 1 else np.concatenate(closed))
 
@@ -213,7 +226,7 @@ class WearTracker:
 
     def _settle(self) -> bytes:
         """Bring the state and the histogram up to date, and return the state."""
-        if workspace := self._workspace:
+        if workspace := self._borrow() if self._stowed else self._workspace:
             self._book(workspace, [])
             self._state, self._workspace = workspace.state(), None
             workspace.give_back()
@@ -236,13 +249,17 @@ class WearTracker:
 
     def summary(self) -> Summary:
         if self._summary is None:
-            workspace, model = self._residue_with_damage(), self._model
-            sums = workspace.sums[: FIRST_DAMAGE + len(model.probabilities)].tolist()
+            workspace = self._residue_with_damage()
+            self._summary = self._sum_up(workspace)
             workspace.give_back()
-            cycles, conservative, extrapolated, *damages = [value + error for value, error in sums]
-            damage = damages[model.probabilities.index(model.failure_probability)]
-            self._summary = Summary(cycles, damage, conservative, extrapolated, tuple(damages))
         return self._summary
+
+    def _sum_up(self, workspace: Workspace) -> Summary:
+        model = self._model
+        sums = workspace.sums[: FIRST_DAMAGE + len(model.probabilities)].tolist()
+        cycles, conservative, extrapolated, *damages = starmap(add, sums)
+        damage = damages[model.probabilities.index(model.failure_probability)]
+        return Summary(cycles, damage, conservative, extrapolated, tuple(damages))
 
     def residue(self) -> Records:
         """The half cycles that are still open, with their damage. Changes nothing."""
@@ -260,18 +277,16 @@ class WearTracker:
         The fields are those of `residue`, `valley_time` (when the valley ended) and `open`.
         """
         halves, closed = self._open_cycles(DATED_CYCLE), self._histogram.worst
-        cycles = np.zeros(len(halves) + len(closed), [*DATED_CYCLE.descr, ("open", np.bool_)])
-        for name in DATED_CYCLE.names or ():
-            cycles[name] = np.concatenate([halves[name], closed[name]])
-        cycles["open"][: len(halves)] = True
-        return cycles[np.argsort(-cycles["damage"], kind="stable")]
+        rows = np.concatenate([as_rows(halves), as_rows(closed)])
+        order = (-rows[:, -1]).argsort(kind="stable")
+        cycles = np.empty(len(rows), _WORST_CYCLE)
+        as_rows(cycles)[:], cycles["open"] = rows.take(order, axis=0), order < len(halves)
+        return cycles
 
     def load(self, quick_s: float) -> Load | None:
         """Cycles are quick if heated for less than `quick_s` seconds. None without damage."""
-        workspace, cells = self._residue_with_damage(), self._histogram.cells
-        total, squares, log_swings, quick, cycles = describe_load(
-            workspace.array, cells, len(cells), float(quick_s)
-        )
+        workspace = self._residue_with_damage()
+        total, squares, log_swings, quick, cycles = self._histogram.describe(workspace, quick_s)
         workspace.give_back()
         if not squares > 1e-290:
             return None
@@ -281,7 +296,7 @@ class WearTracker:
     def last_time(self) -> float | None:
         """The time of the newest sample in seconds, or None before the first."""
         state = self._settle()
-        return float(split_state(state)[0]["last_time"]) if has_samples(state) else None
+        return float_in(state, "last_time") if has_samples(state) else None
 
     def histogram(self) -> Records:
         """The closed cycles in at most 320 cells: `swing`, `tj_min`, `t_on`, `count`, `damage`.
@@ -306,7 +321,7 @@ class WearTracker:
     def save(self) -> bytes:
         """Everything that `restore` needs, apart from the model."""
         counter = self.save_counter()
-        cells = storage.write_cells(self._histogram, self._model, changed_only=False)
+        cells = storage.write_cells(self._histogram, self._model, False, marks_saved=False)
         return storage.write_whole(counter, cells, self._model)
 
     def save_counter(self) -> bytes:
@@ -318,9 +333,7 @@ class WearTracker:
         self._settle()
         if changed_only and not self._histogram.has_changed:
             return b""
-        saved = storage.write_cells(self._histogram, self._model, changed_only)
-        self._histogram.mark_saved()
-        return saved
+        return storage.write_cells(self._histogram, self._model, changed_only, marks_saved=True)
 
     @classmethod
     def restore(cls, model: LifetimeModel, data: bytes, gate: float | None = None) -> Self:

@@ -6,6 +6,7 @@ Counters share a few of them. An idle counter keeps only its state, as bytes.
 import functools
 import math
 import numbers
+import struct
 import weakref
 from collections.abc import Sequence
 from itertools import cycle
@@ -25,9 +26,13 @@ from tjwatch_models.kernels.layout import (
     Records,
 )
 from tjwatch_models.kernels.stack import reach
+from tjwatch_models.kernels.waiting import POINTS_A_CYCLE
+from tjwatch_models.kernels.worst import DATED_CYCLE
 
 _HEAD_SIZE, _POINT_SIZE = HEAD.itemsize, POINT.itemsize
 _MAX_KEPT = 2
+OFFSETS = {name: field[1] for name, field in (HEAD.fields or {}).items()}
+_FLOAT = struct.Struct("d")
 
 _spare: list["Workspace"] = []
 _existing: set[weakref.ref["Workspace"]] = set()
@@ -36,7 +41,7 @@ _existing: set[weakref.ref["Workspace"]] = set()
 class Workspace:
     """Holds one counter's state at a time, and a batch of its cycles."""
 
-    __slots__ = ("__weakref__", "_bytes", "_cycles", "_depth", "array", "sums")
+    __slots__ = ("__weakref__", "_bytes", "_columns", "_cycles", "_depth", "array", "sums")
 
     def __init__(self) -> None:
         memory = np.zeros(WORKSPACE.itemsize + CACHE_LINE, np.uint8)
@@ -46,6 +51,7 @@ class Workspace:
         self._bytes = self.array.view(np.uint8).data
         self._cycles = self.array["cycles"].data
         self._depth = self.array["depth"].data
+        self._columns = {name: self.array[name][0] for name in DATED_CYCLE.names or ()}
         _existing.add(weakref.ref(self, _existing.discard))
 
     @property
@@ -56,18 +62,18 @@ class Workspace:
         self._cycles[0] = 0
 
     def copy_batch(self, dtype: np.dtype[np.void]) -> Records:
-        rows, work = self._cycles[0], self.array[0]
+        rows = self._cycles[0]
         batch = np.empty(rows, dtype)
         if rows:
             for name in dtype.names or ():
-                batch[name] = work[name][:rows]
+                batch[name] = self._columns[name][:rows]
         return batch
 
     def add_to_sums(
         self, cycles: Records | dict[str, Floats], coefficients: Coefficients
     ) -> Floats:
         """Make these cycles the batch and add them to the sums. Returns their damage."""
-        work = self.array[0]
+        work = self._columns
         self._cycles[0] = rows = cycles["count"].size
         for name in ("swing", "tj_min", "t_on", "count"):
             work[name][:rows] = cycles[name].ravel()
@@ -80,8 +86,10 @@ class Workspace:
         self._bytes[: len(state)] = state
         self.sums[:] = sums
 
-    def state(self) -> bytes:
-        return self._bytes[: _HEAD_SIZE + self._depth[0] * _POINT_SIZE].tobytes()
+    def state(self, stowed: int = 0) -> bytes:
+        """With so many cycles that `stow_batch` has put into it."""
+        points = self._depth[0] + POINTS_A_CYCLE * stowed
+        return self._bytes[: _HEAD_SIZE + points * _POINT_SIZE].tobytes()
 
     def give_back(self) -> None:
         _spare.append(self)
@@ -108,8 +116,13 @@ def split_state(state: bytes) -> tuple[Record, Records]:
     return np.frombuffer(state, HEAD, 1)[0], np.frombuffer(state, POINT, -1, HEAD.itemsize)
 
 
+def float_in(state: bytes, name: str) -> float:
+    """One field of the head, far sooner than by `split_state`."""
+    return float(_FLOAT.unpack_from(state, OFFSETS[name])[0])
+
+
 def has_samples(state: bytes) -> bool:
-    return bool(split_state(state)[0]["extreme"] > -math.inf)
+    return float_in(state, "extreme") > -math.inf
 
 
 def join_state(head: Record, points: Sequence[tuple[float, ...]]) -> bytes:
@@ -134,6 +147,6 @@ def _empty_state(gate: float) -> bytes:
 
 
 def checked_gate(gate: float) -> float:
-    if not (isinstance(gate, numbers.Real) and 0 <= float(gate) < math.inf):
+    if not (isinstance(gate, (float, numbers.Real)) and 0 <= float(gate) < math.inf):
         raise ValueError(f"gate must be a finite number of K, 0 or more, not {gate!r}")
     return float(gate)
