@@ -42,6 +42,10 @@ class Signal:
             noise_k = sensor.noise_k if remove else 0.0
             taken = sensor.watch(tj, time)
             if taken == len(tj) and (not remove or sensor.noise_k == noise_k):
+                if ripple is None:  # The usual case, without two more calls.
+                    return (
+                        tracker.feed_noisy(tj, time, noise_k) if noise_k else tracker.feed(tj, time)
+                    )
                 return self._feed(tracker, tj, time, ripple, noise_k)
             first = ripple and (ripple[0][:taken], ripple[1][:taken], ripple[2][:taken])
             self._feed(tracker, tj[:taken], time[:taken], first, noise_k)
@@ -55,9 +59,7 @@ class Signal:
     def _feed(
         self, tracker: WearTracker, tj: Floats, time: Floats, ripple: Ripple | None, noise_k: float
     ) -> None:
-        if (
-            noise_k and ripple is not None
-        ):  # The ripple is laid on each sample, so each must be right.
+        if noise_k and ripple is not None:  # It is laid on each sample, so each must be right.
             if self._level is None:
                 self._level = np.zeros(3)
             tj = tj.copy()
@@ -65,7 +67,9 @@ class Signal:
         feed(tracker, tj, time, ripple, noise_k)
 
     def save_progress(self) -> bytes:
-        level = b"" if self._level is None else self._level.astype("<f8").tobytes()
+        if self._level is None:
+            return b"\0" + self.sensor.save_progress()
+        level = self._level.astype("<f8").tobytes()
         return bytes([len(level)]) + level + self.sensor.save_progress()
 
     def save_findings(self) -> str:

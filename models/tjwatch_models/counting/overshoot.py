@@ -7,8 +7,8 @@ each end of a swing loses what the highest of its samples is expected to have ga
 import numpy as np
 
 from tjwatch_models.arrays import Floats
-from tjwatch_models.counting.editing import closed_cycles, joined
-from tjwatch_models.counting.striking import Point, replace_cycles, residue_of, set_residue
+from tjwatch_models.counting.editing import closed_cycles, joined, rebook
+from tjwatch_models.counting.striking import Point, residue_of, set_residue
 from tjwatch_models.counting.wear import WearTracker
 
 _NEAR_THE_END = 0.25  # The share of the heating time's samples that may be the highest.
@@ -30,12 +30,13 @@ def remove_overshoot(
         samples = np.maximum(_NEAR_THE_END * t_on / interval_s, 1.0)
         return np.asarray(_HIGHEST_OF_FEW * noise_k * np.sqrt(2 * np.log(samples)))
 
-    old = closed_cycles(tracker)
-    old = old.compress(np.minimum(old["time"], old["valley_time"]) >= since_s)
+    kept = closed_cycles(tracker)
+    is_noisy = np.minimum(kept["time"], kept["valley_time"]) >= since_s
+    old = kept.compress(is_noisy)
     new, each_k = joined(old), overshoot_k(old["t_on"])
     new["tj_min"] += each_k
     new["swing"] -= 2 * each_k
-    booked = replace_cycles(tracker, old, new.compress(new["swing"] > 0))
+    booked = rebook(tracker, old, new.compress(new["swing"] > 0), kept.compress(~is_noisy))
 
     largest_k = overshoot_k(halves["t_on"]).item(halves["damage"].argmax())
     if len(points := _narrowed(points, largest_k, since_s)) > 1:

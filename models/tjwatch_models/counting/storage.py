@@ -9,7 +9,8 @@ Everything is little-endian, like the machine. A record is a header, a body, and
     TJW       a whole tracker: the length of a TJC record, that record, and a TJH record
 
 Version 2 of TJC has the length of a run, that run, and perhaps a second one. A run is a body of
-version 1, followed by the fields `NOISY` if noise is being removed from it.
+version 1, followed by the fields `NOISY` if noise is being removed from it. An empty `next_crest`,
+whose weight is 0, may hold a shift of the crest's origin: see `kernels/denoise.py`.
 In version 2 of TJH and TJD, the body starts with the most damaging cycles, or with those of them
 that have changed: a byte that counts them, and a `SAVED_WORST` for each.
 """

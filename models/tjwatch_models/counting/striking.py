@@ -94,10 +94,8 @@ def unstrike(tracker: WearTracker, record: Strike) -> None:
 def replace_cycles(tracker: WearTracker, old: Records, new: Records) -> Records:
     """Book `new` closed cycles in the place of `old` ones. Returns what `rebook` does."""
     kept = closed_cycles(tracker)
-    times, valley_times = set(old["time"].tolist()), set(old["valley_time"].tolist())
-    ends = zip(kept["time"].tolist(), kept["valley_time"].tolist(), strict=True)
-    stays = [time not in times or valley_time not in valley_times for time, valley_time in ends]
-    return rebook(tracker, old, new, kept.compress(stays))
+    is_old = np.isin(kept["time"], old["time"]) & np.isin(kept["valley_time"], old["valley_time"])
+    return rebook(tracker, old, new, kept[~is_old])
 
 
 def residue_of(tracker: WearTracker) -> list[Point]:

@@ -77,12 +77,16 @@ def moments_of(crest: Crest) -> Moments:
 
 
 @inlined
+def _rescaling(tilt: float, by: float) -> float:
+    """What becomes of a weight of 1 if the origin rises `by` so much."""
+    return weight_of(tilt, -by) if abs(tilt * by) <= OUTWEIGHS_ALL else exp(-tilt * by)
+
+
+@inlined
 def recentred(crest: Crest, tilt: float, most_samples: float) -> Crest:
     """With its origin at its mean, and the weight of at most so many samples there."""
     mean, variance, concentration = moments_of(crest)
-    log_factor = -tilt * mean
-    factor = weight_of(tilt, -mean) if abs(log_factor) <= OUTWEIGHS_ALL else exp(log_factor)
-    weights = clamp(crest[1] * factor, 1e-9, most_samples)
+    weights = clamp(crest[1] * _rescaling(tilt, mean), 1e-9, most_samples)
     concentration = larger(concentration, 1.0 / most_samples)
     return crest[0] + mean, weights, 0.0, variance * weights, concentration * weights * weights
 
@@ -98,7 +102,7 @@ def bluntness(crest: Crest, moments: Moments, tilt: float) -> float:
 def moved(crest: Crest, tilt: float, by: float) -> Crest:
     """The same samples, from an origin that is higher `by` so much."""
     origin, weights, values, squares, square_weights = crest
-    factor, new_values = weight_of(tilt, -by), values - by * weights
+    factor, new_values = _rescaling(tilt, by), values - by * weights
     return (
         origin + by,
         weights * factor,

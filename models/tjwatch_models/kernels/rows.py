@@ -1,4 +1,4 @@
-"""Lets a loop over an ANY_ARRAY argument vectorise, which it cannot while the stride is unknown."""
+"""Hints to the compiler for loops over a row of samples. None changes a result."""
 
 from typing import Any, cast
 
@@ -12,13 +12,17 @@ def is_contiguous(row: Floats) -> bool:
 
 
 def contiguous(row: Floats) -> Floats:
-    """The same row, for which `is_contiguous` must hold."""
+    """The same row, over which a loop can now vectorise. `is_contiguous` must hold for it."""
     return row
 
 
 def if_positive(test: float, then: float, otherwise: float) -> float:
     """Chooses without a branch, in fewer instructions than `blend`."""
     return then if test > 0.0 else otherwise
+
+
+def _emit_same(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    return arguments[0]  # Arrays of every layout have the same structure.
 
 
 def _emit_if_positive(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
@@ -38,9 +42,6 @@ def _emit_if_positive(context: Any, builder: Any, signature: Any, arguments: Any
 if USES_NUMBA:
     from numba import float64
     from numba.extending import intrinsic
-
-    def _emit_same(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return arguments[0]  # Arrays of every layout have the same structure.
 
     contiguous = cast(Any, intrinsic(lambda _, row: (float64[::1](row), _emit_same)))
     if_positive = cast(

@@ -157,23 +157,15 @@ def _note_samples(sensor: Record, tj: Floats, time: Floats, end: int) -> None:
 
 
 @inlined
-def _fill_blocks(sensor: Record, tj: Floats, time: Floats) -> int:
-    """Examine each block that these samples fill, until `noise_k` changes. Returns their number."""
-    block, noise, i = sensor["block"], float(sensor["noise_k"]), 0
-    while i < len(tj) and sensor["noise_k"] == noise:
-        skipped, filled = min(max(int(sensor["skipping"]), 0), len(tj) - i), int(sensor["filled"])
-        i, sensor["skipping"] = i + skipped, sensor["skipping"] - skipped
-        taken = min(BLOCK - filled, len(tj) - i)
-        for j in range(taken):
-            block[uint64(filled + j)] = tj[uint64(i + j)]
-        i, sensor["filled"] = i + taken, filled + taken
-        if filled + taken == BLOCK:
-            now = float(time[i - 1])
-            examine_block(sensor, now - (time[i - 2] if i > 1 else sensor["last"][1]), now)
-            # A settled estimate needs few blocks, which saves time and stored bytes.
-            blocks = 0 if sensor["in_doubt"] else int(sensor["blocks"]) // 16
-            sensor["filled"], sensor["skipping"] = 0, BLOCK * min(blocks, _MOST_SKIPPED_BLOCKS)
-    return i
+def _fill_block(sensor: Record, tj: Floats, i: int) -> int:
+    """Skip and take samples from `i` on until the block is full. Returns the next one's index."""
+    skipped, filled = min(max(int(sensor["skipping"]), 0), len(tj) - i), int(sensor["filled"])
+    i += skipped
+    taken = min(BLOCK - filled, len(tj) - i)
+    for j in range(taken):
+        sensor["block"][uint64(filled + j)] = tj[uint64(i + j)]
+    sensor["skipping"], sensor["filled"] = sensor["skipping"] - skipped, filled + taken
+    return i + taken
 
 
 @fixed_kernel(ANY_ARRAY, ANY_ARRAY, np.zeros(0, SENSOR))
@@ -187,6 +179,14 @@ def watch(tj: Floats, time: Floats, sensors: Records) -> int:
     sensor = sensors[0]
     if len(tj) and not sensor["known"]:
         sensor["plain_since"] = time[0]
-    taken = _fill_blocks(sensor, tj, time)
+    noise, taken = float(sensor["noise_k"]), 0
+    while taken < len(tj) and sensor["noise_k"] == noise:
+        taken = _fill_block(sensor, tj, taken)
+        if sensor["filled"] == BLOCK:
+            now = float(time[taken - 1])
+            examine_block(sensor, now - (time[taken - 2] if taken > 1 else sensor["last"][1]), now)
+            # A settled estimate needs few blocks, which saves time and stored bytes.
+            skipped = 0 if sensor["in_doubt"] else int(sensor["blocks"]) // 16
+            sensor["filled"], sensor["skipping"] = 0, BLOCK * min(skipped, _MOST_SKIPPED_BLOCKS)
     _note_samples(sensor, tj, time, taken)
     return taken
