@@ -11,6 +11,7 @@ from pathlib import Path
 
 import pytest
 
+from tjwatch.cli import main
 from tjwatch_models.compiler import prebuilt
 
 ROOT = Path(__file__).parents[2]
@@ -176,6 +177,13 @@ def test_building_and_using_a_model_does_not_load_the_kernels():
 
 def test_an_unknown_mode_is_named():
     assert "'fast'" in python(IN_USE, check=False, TJWATCH_KERNEL="fast")
+
+
+def test_an_unknown_mode_ends_a_command_with_one_line(monkeypatch, capsys):
+    monkeypatch.setenv("TJWATCH_KERNEL", "fast")
+    assert main(["analyze", "examples/crane.csv"]) == 2
+    (line,) = capsys.readouterr().err.splitlines()
+    assert line.startswith("tjwatch: TJWATCH_KERNEL must be one of") and "'fast'" in line
 
 
 @needs_numba

@@ -15,6 +15,7 @@ from pathlib import Path
 
 from tjwatch import __version__
 from tjwatch.common.errors import InputError, StorageError
+from tjwatch_models.kernel_choice import kernel_choice
 
 COMMANDS = {
     "demo": "watch a simulated fleet wear out, with nothing else to install",
@@ -90,12 +91,20 @@ def _install_command(package: str) -> str:
     return f"pip --python {python} install {package}"  # The Debian package has no pip of its own.
 
 
+def _check_kernel_choice() -> None:
+    try:
+        kernel_choice()
+    except ValueError as error:
+        raise InputError(str(error)) from None
+
+
 def main(argv: Sequence[str] | None = None) -> int:
     arguments = sys.argv[1:] if argv is None else argv
     if isinstance(sys.stdout, io.TextIOWrapper):
         # Names may be in any script, whatever the locale can write.
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
+        _check_kernel_choice()
         args = _parser(arguments).parse_args(arguments)
         return int(args.run(args))
     except (InputError, StorageError) as error:

@@ -9,15 +9,14 @@ neither of the first two does, `no-jit` to skip the second, `jit` or `interprete
 """
 
 import importlib
-import os
 import pkgutil
 from collections.abc import Callable
 from typing import Any, NamedTuple, TypeVar, cast
 
 from tjwatch_models.compiler import prebuilt
+from tjwatch_models.kernel_choice import kernel_choice
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
-_CHOICES = ("auto", "compiled", "no-jit", "jit", "interpreted")
 _KERNELS = "tjwatch_models.kernels"
 
 
@@ -31,9 +30,7 @@ _INTERPRETED = Backend("interpreted", lambda function, _: function)
 
 
 def _choose() -> Backend:
-    choice = os.environ.get("TJWATCH_KERNEL") or "auto"
-    if choice not in _CHOICES:
-        raise ValueError(f"TJWATCH_KERNEL must be one of {', '.join(_CHOICES)}, not {choice!r}")
+    choice = kernel_choice()
     if choice == "interpreted":
         return _INTERPRETED
     if choice != "jit" and (found := prebuilt.load()):
