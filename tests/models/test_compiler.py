@@ -31,6 +31,8 @@ from tjwatch_models import WearTracker, compiler
 tj, time = wide_load(0, 500)
 tj[[5, 50, 500, 700]] = np.nan, np.inf, -np.inf, 1e308
 digest = hashlib.sha256(all_cycles(tj, time, cuts=range(0, 1000, 70)).tobytes())
+walk = np.random.default_rng(0).normal(0, 0.1, 2000).cumsum().round(1)  # With zeros of both signs.
+digest.update(all_cycles(walk, gate=0.5, cuts=range(0, 2000, 300)).tobytes())
 for name, model in every_model().items():
     wear, end = WearTracker(model), None if name == "cips08-lutz" else 100
     wear.feed(tj[:end], time[:end])

@@ -19,6 +19,15 @@ _ROOT_HALF_BITS = int(np.float64(math.sqrt(0.5)).view(np.int64))
 # Adding this rounds a number to an integer, and leaves that integer in the sum's lowest bits.
 _ROUNDER = 1.5 * 2.0**_MANTISSA_BITS
 _ROUNDER_BITS = int(np.float64(_ROUNDER).view(np.int64))
+# Of s, s³ and so on: 2 atanh s to 5e-15, from its Chebyshev series for |s| up to 3 - 2√2.
+_ATANH = (
+    1.9999999999996383,
+    0.6666666670078765,
+    0.39999990819463166,
+    0.28572485049701796,
+    0.2216333250854434,
+    0.1974390407633944,
+)
 
 
 @inlined
@@ -35,18 +44,6 @@ def smaller(first: float, second: float) -> float:
 @inlined
 def clamp(value: float, lowest: float, highest: float) -> float:
     return smaller(larger(value, lowest), highest)
-
-
-@inlined
-def below(value: float, limit: float) -> float:
-    """1 or 0, for `blend`."""
-    return 1.0 if value < limit else 0.0
-
-
-@inlined
-def blend(which: float, if_one: float, if_zero: float) -> float:
-    """Choose between finite numbers without a branch, which a processor would often guess wrong."""
-    return which * if_one + (1.0 - which) * if_zero
 
 
 @inlined
@@ -73,7 +70,7 @@ def exp_in_place(values: Floats, rows: int) -> None:
 
 @inlined
 def log(x: float) -> float:
-    """ln x as k · ln 2 + ln m, with the atanh series for ln m. `x` must be positive and normal."""
+    """ln x as k · ln 2 + ln m, with ln m as 2 atanh s. `x` must be positive and normal."""
     bits = np.float64(x).view(np.int64)
     # AVX2 can neither shift signed integers nor turn them into floats, so k stays biased.
     biased_k = np.int64(np.uint64(bits + (_ONE_BITS - _ROOT_HALF_BITS)) >> _UNSIGNED_MANTISSA_BITS)
@@ -82,6 +79,5 @@ def log(x: float) -> float:
     s = (m - 1.0) / (m + 1.0)
     s2 = s * s
     s4 = s2 * s2
-    head = (2.0 + s2 * (2 / 3)) + s4 * (2 / 5 + s2 * (2 / 7))
-    tail = (2 / 9 + s2 * (2 / 11)) + s4 * (2 / 13 + s2 * (2 / 15))
-    return k * _LN2 + s * (head + (s4 * s4) * tail)
+    c0, c1, c2, c3, c4, c5 = _ATANH
+    return k * _LN2 + s * ((c0 + s2 * c1) + s4 * ((c2 + s2 * c3) + s4 * (c4 + s2 * c5)))

@@ -19,8 +19,8 @@ from tjwatch_models.arrays import Floats
 from tjwatch_models.compiler import fixed_kernel, inlined
 from tjwatch_models.kernels.arithmetic import clamp, exp_in_place, log
 from tjwatch_models.kernels.damage import held_tj_min
-from tjwatch_models.kernels.intrinsics import add_products
 from tjwatch_models.kernels.layout import A_WORKSPACE, SOME_FLOATS, Record, Records
+from tjwatch_models.kernels.vectors import add_products
 
 SUMS = ("weight", "x", "y", "z", "count", "xx", "xy", "xz", "damage", "yy", "yz", "zz")
 _WIDTH = len(SUMS)

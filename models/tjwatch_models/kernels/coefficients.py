@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tjwatch_models.arrays import Floats
+from tjwatch_models.kernels.arithmetic import exp
 from tjwatch_models.kernels.layout import Records
 from tjwatch_models.lifetime.law import ROUNDING, SWING_SHARE, Diagram, Law, LowSwing, with_rounding
 from tjwatch_models.lifetime.model import LifetimeModel
@@ -39,6 +40,12 @@ def coefficients_of(model: LifetimeModel) -> Coefficients:
     return _coefficients(law, tested, len(model.probabilities), main)
 
 
+def _held_factor(low_swing: LowSwing) -> float:
+    """On the damage of every swing up to `hold`."""
+    strength = exp((low_swing.onset - low_swing.hold) / low_swing.width)
+    return exp(-strength * (math.log(low_swing.scale) + low_swing.power * math.log(low_swing.hold)))
+
+
 def _coefficients(
     law: Law, tested: dict[str, tuple[float, float] | None], probabilities: int, main: int
 ) -> Coefficients:
@@ -63,7 +70,7 @@ def _coefficients(
         "low_swing_onset": low_swing.onset,
         "low_swing_decay": 1 / low_swing.width,
         "low_swing_hold": low_swing.hold,
-        "low_swing_log_hold": math.log(low_swing.hold),
+        "low_swing_held_factor": _held_factor(low_swing),
         "low_swing_log_scale": math.log(low_swing.scale),
         "low_swing_power": low_swing.power,
     }

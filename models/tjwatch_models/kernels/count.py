@@ -12,9 +12,12 @@ from tjwatch_models.kernels.layout import (
     Records,
 )
 from tjwatch_models.kernels.legs import newest_point, time_legs, without_foot
+from tjwatch_models.kernels.pairing import stack_many
 from tjwatch_models.kernels.reversals import UNUSABLE, find_reversals
 from tjwatch_models.kernels.stack import emit, emit_half, stack_reversals
 from tjwatch_models.kernels.unchecked import ANY_ARRAY, length
+
+_MANY = 24  # Reversals, from which `stack_many` is faster.
 
 
 @inlined
@@ -26,7 +29,8 @@ def count_samples(tj: Floats, time: Floats, work: Record) -> bool:
         return False
     work["is_noisy"] = 0
     time_legs(tj, time, time_before, work, found)
-    stack_reversals(work, found, -work["direction"])
+    if found < _MANY or not stack_many(work, found, -work["direction"]):
+        stack_reversals(work, found, -work["direction"])
     return True
 
 

@@ -3,6 +3,8 @@
 Each term is a short loop of its own over the batch, which the compiler vectorises.
 """
 
+from numpy import uint64
+
 from tjwatch_models.arrays import Floats
 from tjwatch_models.compiler import fixed_kernel, inlined
 from tjwatch_models.kernels.arithmetic import clamp, exp, exp_in_place, larger, log, smaller
@@ -16,6 +18,7 @@ from tjwatch_models.kernels.layout import (
     Record,
     Records,
 )
+from tjwatch_models.kernels.vectors import LANES, add_columns
 from tjwatch_models.limits import SWING_LIMITS, T_ON_LIMITS, TJ_MIN_LIMITS
 from tjwatch_models.units import ZERO_CELSIUS
 
@@ -42,38 +45,48 @@ def _take_logs(work: Record, rows: int) -> None:
 
 @inlined
 def _start_life(work: Record, rows: int, terms: Record) -> None:
-    """The scale, and the terms in swing and temperature."""
+    """The terms that need no further log, which are all that most models have."""
     swings, tj_mins, log_life = work["swing"], work["tj_min"], work["log_life"]
-    log_stress = work["log_swing"]
-    if terms["stress_offset"] != 0.0 or terms["stress_per_degree"] != 0.0:
-        log_stress = log_life
-        for i in range(rows):
-            log_stress[i] = log(larger(_stress(swings[i], tj_mins[i], terms), SWING_LIMITS[0]))
-    log_scale, exponent, slope = terms["log_scale"], terms["swing_exponent"], terms["swing_slope"]
+    log_swing, log_t_on = work["log_swing"], work["log_t_on"]
+    log_scale, slope = terms["log_scale"], terms["swing_slope"]
     activation, share = terms["activation_k"], terms["swing_share"]
+    shortest, longest = terms["log_shortest_t_on"], terms["log_longest_t_on"]
+    swing_exponent = 0.0 if _has_stress(terms) else terms["swing_exponent"]
+    t_on_exponent = 0.0 if terms["t_on_offset"] else terms["t_on_exponent"]
     for i in range(rows):
         swing = held_swing(swings[i])
         kelvin = held_tj_min(tj_mins[i]) + share * swing + ZERO_CELSIUS
-        log_life[i] = log_scale + exponent * log_stress[i] + slope * swing + activation / kelvin
+        from_swing = log_scale + swing_exponent * log_swing[i] + slope * swing
+        from_t_on = t_on_exponent * clamp(log_t_on[i], shortest, longest)
+        log_life[i] = from_swing + from_t_on + activation / kelvin
 
 
 @inlined
-def _stress(swing: float, tj_min: float, terms: Record) -> float:
-    from_temperature = terms["stress_per_degree"] * held_tj_min(tj_min) + terms["stress_offset"]
-    return float(held_swing(swing) + from_temperature)
+def _has_stress(terms: Record) -> bool:
+    """Whether the stress is more than the swing."""
+    return bool(terms["stress_offset"] != 0.0 or terms["stress_per_degree"] != 0.0)
 
 
 @inlined
-def _add_heating_time(work: Record, rows: int, terms: Record) -> None:
+def _stress(work: Record, i: int, terms: Record) -> float:
+    from_tj_min = terms["stress_per_degree"] * held_tj_min(work["tj_min"][i])
+    return float(held_swing(work["swing"][i]) + (from_tj_min + terms["stress_offset"]))
+
+
+@inlined
+def _add_stress(work: Record, rows: int, terms: Record) -> None:
+    log_life, exponent = work["log_life"], terms["swing_exponent"]
+    for i in range(rows):
+        log_life[i] += exponent * log(larger(_stress(work, i, terms), SWING_LIMITS[0]))
+
+
+@inlined
+def _add_offset_heating_time(work: Record, rows: int, terms: Record) -> None:
     log_t_on, log_life = work["log_t_on"], work["log_life"]
     shortest, longest = terms["log_shortest_t_on"], terms["log_longest_t_on"]
     exponent, offset = terms["t_on_exponent"], terms["t_on_offset"]
-    if offset == 0.0:
-        for i in range(rows):
-            log_life[i] += exponent * clamp(log_t_on[i], shortest, longest)
-    else:
-        for i in range(rows):
-            log_life[i] += log(offset + exp(exponent * clamp(log_t_on[i], shortest, longest)))
+    for i in range(rows):
+        log_life[i] += log(offset + exp(exponent * clamp(log_t_on[i], shortest, longest)))
 
 
 @inlined
@@ -114,39 +127,40 @@ def _add_diagram(work: Record, rows: int, coefficients: Coefficients, which: int
 
 @inlined
 def _turn_into_damage(work: Record, rows: int, terms: Record) -> None:
-    swing, tj_min, t_on, count = work["swing"], work["tj_min"], work["t_on"], work["count"]
-    log_life, damage, conservative = work["log_life"], work["damage"], work["conservative"]
+    """With the low-swing factor of the smallest swings, which `_correct_low_swing` puts right."""
+    t_on, count, log_life = work["t_on"], work["count"], work["log_life"]
+    damage, conservative = work["damage"], work["conservative"]
+    min_t_on, held_factor = terms["min_t_on"], terms["low_swing_held_factor"]
     for i in range(rows):
-        damage[i] = exp(-log_life[i])
-    for i in range(rows):
-        harmful = (t_on[i] >= terms["min_t_on"]) & (_stress(swing[i], tj_min[i], terms) > 0.0)
-        conservative[i] = damage[i] = (count[i] if harmful else 0.0) * damage[i]
+        conservative[i] = exp(-log_life[i]) * (count[i] if t_on[i] >= min_t_on else 0.0)
+        damage[i] = conservative[i] * held_factor
+    for i in range(rows if _has_stress(terms) else 0):
+        if _stress(work, i, terms) <= 0.0:
+            conservative[i] = damage[i] = 0.0
 
 
 @inlined
-def _apply_low_swing(work: Record, rows: int, terms: Record) -> None:
-    swing, log_swing, factor = work["swing"], work["log_swing"], work["log_life"]
-    damage, conservative = work["damage"], work["conservative"]
-    onset, decay = terms["low_swing_onset"], terms["low_swing_decay"]
-    hold, log_hold = terms["low_swing_hold"], terms["low_swing_log_hold"]
+def _correct_low_swing(work: Record, rows: int, terms: Record) -> None:
+    """For the swings above `hold`. Where cycles are many, few are that large."""
+    swing, log_swing, chosen = work["swing"], work["log_swing"], work["chosen"]
+    factor, log_gain = work["log_life"], work["extrapolated"]  # Both are free for now.
+    onset, decay, hold = terms["low_swing_onset"], terms["low_swing_decay"], terms["low_swing_hold"]
     log_scale, power = terms["low_swing_log_scale"], terms["low_swing_power"]
     any_above = False
     for i in range(rows):
-        any_above |= (swing[i] > hold) | (log_swing[i] > log_hold)
-    # All swings up to `hold` have the same factor.
-    different = rows if any_above else min(rows, 1)
-    for i in range(different):
-        factor[i] = (onset - clamp(swing[i], hold, SWING_LIMITS[1])) * decay
-    exp_in_place(factor, different)
-    for i in range(different):
-        factor[i] = -factor[i] * (log_scale + power * larger(log_swing[i], log_hold))
-    exp_in_place(factor, different)
-    factor[different:rows] = factor[0]
-    for i in range(rows):
-        damage[i] *= factor[i]
-    if not terms["has_extension"]:
-        for i in range(rows):
-            conservative[i] = damage[i]
+        any_above |= swing[i] > hold
+    above = 0
+    for i in range(rows if any_above else 0):
+        chosen[uint64(above)] = i
+        above += swing[i] > hold
+    for i in range(above):
+        factor[i] = (onset - smaller(swing[chosen[i]], SWING_LIMITS[1])) * decay
+        log_gain[i] = log_scale + power * log_swing[chosen[i]]
+    for i in range(above):
+        factor[i] = -exp(factor[i]) * log_gain[i]
+    exp_in_place(factor, above)
+    for i in range(above):
+        work["damage"][chosen[i]] = work["conservative"][chosen[i]] * factor[i]
 
 
 @inlined
@@ -170,39 +184,17 @@ def _mark_extrapolated(work: Record, rows: int, terms: Record) -> None:
 
 
 @inlined
-def _plus(total: tuple[float, float], addend: float) -> tuple[float, float]:
-    """Keep what the addition rounds away, or a sum of 0.9 would never take in 1e-18."""
-    value, error = total
-    rounded = value + addend
-    return rounded, error + (addend - (rounded - value))
-
-
-@inlined
-def _add_to_damage(work: Record, rows: int, which: int) -> None:
-    sums = work["sums"][FIRST_DAMAGE + which]
-    damage = sums[0], sums[1]
-    for i in range(rows):
-        damage = _plus(damage, work["damage"][i])
-    sums[0], sums[1] = damage
-
-
-@inlined
-def _add_to_all_sums(work: Record, rows: int, which: int) -> None:
-    """In one loop, because each sum must wait for its previous addition."""
-    sums = work["sums"]
-    cycles = sums[CYCLES, 0]  # A sum of halves is exact.
-    conservative = sums[CONSERVATIVE, 0], sums[CONSERVATIVE, 1]
-    extrapolated = sums[EXTRAPOLATED, 0], sums[EXTRAPOLATED, 1]
-    damage = sums[FIRST_DAMAGE + which, 0], sums[FIRST_DAMAGE + which, 1]
-    for i in range(rows):
-        cycles += work["count"][i]
-        conservative = _plus(conservative, work["conservative"][i])
-        extrapolated = _plus(extrapolated, work["extrapolated"][i])
-        damage = _plus(damage, work["damage"][i])
-    sums[CYCLES, 0] = cycles
-    sums[CONSERVATIVE, 0], sums[CONSERVATIVE, 1] = conservative
-    sums[EXTRAPOLATED, 0], sums[EXTRAPOLATED, 1] = extrapolated
-    sums[FIRST_DAMAGE + which, 0], sums[FIRST_DAMAGE + which, 1] = damage
+def _add_to_sums(work: Record, rows: int, terms: Record, which: int) -> None:
+    """Four at a time, because each sum must wait for its previous addition."""
+    sums, totals, damage = work["sums"], work["totals"], work["damage"]
+    conservative = work["conservative"] if terms["has_extension"] else damage
+    places = FIRST_DAMAGE + which, CONSERVATIVE, EXTRAPOLATED, CYCLES
+    for lane in range(LANES):
+        totals[lane], totals[LANES + lane] = sums[places[lane], 0], sums[places[lane], 1]
+    add_columns(totals, rows, damage, conservative, work["extrapolated"], work["count"])
+    totals[-1] = sums[CYCLES, 1]  # A sum of halves is exact, and keeps no error.
+    for lane in range(LANES if which == terms["main_probability"] else 1):
+        sums[places[lane], 0], sums[places[lane], 1] = totals[lane], totals[LANES + lane]
 
 
 @fixed_kernel(A_WORKSPACE, SOME_COEFFICIENTS)
@@ -215,13 +207,15 @@ def compute_damage(workspace: Records, coefficients: Coefficients) -> None:
     for step in range(1, probabilities + 1):
         which = (int(terms["main_probability"]) + step) % probabilities  # The main one last.
         _start_life(work, rows, terms)
-        _add_heating_time(work, rows, terms)
+        if _has_stress(terms):
+            _add_stress(work, rows, terms)
+        if terms["t_on_offset"]:
+            _add_offset_heating_time(work, rows, terms)
         if len(coefficients.log_swings):
             _add_diagram(work, rows, coefficients, which)
         _turn_into_damage(work, rows, terms)
         if terms["has_low_swing"]:
-            _apply_low_swing(work, rows, terms)
-        if step < probabilities:
-            _add_to_damage(work, rows, which)
-    _mark_extrapolated(work, rows, terms)
-    _add_to_all_sums(work, rows, int(terms["main_probability"]))
+            _correct_low_swing(work, rows, terms)
+        if step == probabilities:
+            _mark_extrapolated(work, rows, terms)
+        _add_to_sums(work, rows, terms, which)

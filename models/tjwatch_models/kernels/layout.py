@@ -17,6 +17,7 @@ BATCH = 1024  # Cycles that wait, so that their damage is computed together.
 # Room for a waiting batch and all that one more call can close. Columns that lie a multiple of
 # 4 KB apart would compete for the same cache sets.
 _ROWS = BATCH + MAX_CHUNK + MAX_DEPTH + 8
+_POINTS = MAX_CHUNK + MAX_DEPTH + 8  # The reversals of one call, and a copy of the stack.
 
 LARGEST = 1e100  # A larger sample is as unusable as an infinite one.
 REFUSED = _ROWS + 1  # Returned in place of a number of cycles.
@@ -77,11 +78,15 @@ WORKSPACE = np.dtype(
         *((name, "f8", _ROWS) for name in (*_CYCLE_COLUMNS, *_DAMAGE_COLUMNS)),
         *((name, "f8", _ROWS) for name in ("weight", "x", "y", "z")),
         ("key", "i4", _ROWS),
+        ("chosen", "u4", _ROWS),  # Numbers of rows or of cells, from one loop to the next.
+        ("totals", "f8", 8),  # For `add_columns`.
         ("confirmed_by", "i8", MAX_CHUNK + 8),  # For each reversal, the sample's index.
-        ("reversal_tj", "f8", MAX_CHUNK + 8),
-        ("reversal_time", "f8", MAX_CHUNK + 8),
-        ("reversal_leg", "f8", MAX_CHUNK + 8),
+        *((name, "f8", _POINTS) for name in ("reversal_tj", "reversal_time", "reversal_leg")),
         ("reversal_reach", "i8", MAX_CHUNK + 8),
+        # See `pairing.py`. Narrower integers are slower to read back just after they are written.
+        *((name, "u8", _POINTS) for name in ("beneath", "c_row", "d_row")),
+        ("open_row", "u8", MAX_DEPTH + 8),
+        ("open_reach", "i8", MAX_DEPTH + 8),
         ("ripple_tj", "f8", 4),
         ("ripple_time", "f8", 4),
     ]

@@ -32,11 +32,12 @@ def time_legs(tj: Floats, time: Floats, time_before: float, work: Record, found:
     from_tj, from_time = newest_point(work)
     if found:
         legs[0] = times[0] - from_time
-        any_foot = _may_have_foot(tjs[0] - from_tj, legs[0])
+        any_long = legs[0] > _SHORT_LEG_S
+        later = times[min(found - 1, 1) :]  # With a fixed offset, the vector loop would shuffle.
         for i in range(found - 1):  # This loop vectorises, and spares noisy chunks the next one.
-            legs[i + 1] = times[i + 1] - times[i]
-            any_foot |= _may_have_foot(tjs[i + 1] - tjs[i], legs[i + 1])
-        for i in range(found if any_foot else 0):
+            legs[i + 1] = later[i] - times[i]
+            any_long |= legs[i + 1] > _SHORT_LEG_S
+        for i in range(found if any_long else 0):
             rise = tjs[i] - from_tj
             if _may_have_foot(rise, legs[i]):
                 _measure_feet(tj, time, time_before, work, i, from_tj, from_time, rise)

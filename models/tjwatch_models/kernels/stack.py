@@ -16,8 +16,10 @@ import numpy as np
 from numpy import uint64
 
 from tjwatch_models.compiler import inlined
-from tjwatch_models.kernels.arithmetic import below, blend, larger
+from tjwatch_models.kernels.arithmetic import larger
+from tjwatch_models.kernels.intrinsics import if_below
 from tjwatch_models.kernels.layout import MAX_DEPTH, Record
+from tjwatch_models.kernels.vectors import Four
 
 _SAME_SIZE = 0.8  # A swing of this share of another is a pulse like it, and no ripple on it.
 _SAME_LEVEL = 0.1  # A point within this share of a swing from its end has stayed at that level.
@@ -55,12 +57,16 @@ def emit(
 
 
 @inlined
-def stack_reversals(work: Record, found: int, last_side: int) -> None:
-    """Put the workspace's reversals on the stack, and emit the cycles that they close."""
+def find_reaches(work: Record, found: int, last_side: int) -> None:
     for i in range(found):
         is_peak = (found - i + (last_side < 0)) & 1
         work["reversal_reach"][i] = reach(work["reversal_tj"][i], 2 * is_peak - 1)
 
+
+@inlined
+def stack_reversals(work: Record, found: int, last_side: int) -> None:
+    """Put the workspace's reversals on the stack, and emit the cycles that they close."""
+    find_reaches(work, found, last_side)
     stack, depth, row = work["stack"], work["depth"], work["cycles"]
     for i in range(found):
         tj, time = work["reversal_tj"][i], work["reversal_time"][i]
@@ -70,9 +76,7 @@ def stack_reversals(work: Record, found: int, last_side: int) -> None:
             # A ripple that dies away fills the stack. Its cycles close later anyway, so close one.
             if (d_reach < b["reach"] and depth < MAX_DEPTH) or a["reach"] < c["reach"]:
                 break
-            _emit_closed(work, row, depth, tj, leg)
-            z = stack[uint64(max(depth - 4, 0))]
-            leg = _merge_legs(z, a, b, c, tj, time, leg)
+            leg = _close(work, row, depth, tj, time, leg)
             depth, row = depth - 2, row + 1
         if depth == MAX_DEPTH:
             _retire_oldest(work, row)
@@ -84,33 +88,44 @@ def stack_reversals(work: Record, found: int, last_side: int) -> None:
 
 
 @inlined
-def _emit_closed(work: Record, row: int, depth: int, d_tj: float, d_leg: float) -> None:
+def _close(work: Record, row: int, depth: int, d_tj: float, d_time: float, d_leg: float) -> float:
+    """Emit the two newest points as a cycle, and return the leg that now leads to D."""
     stack = work["stack"]
     a, b, c = stack[uint64(depth - 3)], stack[uint64(depth - 2)], stack[uint64(depth - 1)]
-    swing, falls = abs(b["tj"] - c["tj"]), b["tj"] > c["tj"]
+    tjs, times = (a["tj"], b["tj"], c["tj"], d_tj), (a["time"], b["time"], c["time"], d_time)
+    swing, falls = abs(tjs[1] - tjs[2]), tjs[1] > tjs[2]
     peak, valley = stack[uint64(depth - 1 - falls)], stack[uint64(depth - 2 + falls)]
-    # A dip on the way up is reheated by the start of the leg to D, and not by the leg to its peak.
-    is_dip = below(swing, _SAME_SIZE * (b["tj"] - a["tj"]))
-    t_on = blend(is_dip, d_leg * swing / abs(d_tj - c["tj"]), peak["leg"])
+    t_on = heating_time(tjs, peak["leg"], d_leg)
     emit(work, row, swing, valley["tj"], t_on, 1.0, peak["time"], valley["time"])
+    z_tj = stack[uint64(max(depth - 4, 0))]["tj"]
+    a["time"], a["leg"], d_leg = merge_legs(z_tj, tjs, times, a["leg"], b["leg"], d_leg)
+    return d_leg
 
 
 @inlined
-def _merge_legs(
-    z: Record, a: Record, b: Record, c: Record, d_tj: float, d_time: float, d_leg: float
-) -> float:
-    """Hand the time of B and C to A or to D, and return the leg that now leads to D."""
-    swing, after = abs(b["tj"] - c["tj"]), abs(d_tj - a["tj"])
-    scale = larger(abs(z["tj"] - a["tj"]), after)
+def heating_time(tjs: Four, peak_leg: float, d_leg: float) -> float:
+    """Of the cycle that B and C close. `tjs` are those of A, B, C and D."""
+    a, b, c, d = tjs
+    swing = abs(b - c)
+    # A dip on the way up is reheated by the start of the leg to D, and not by the leg to its peak.
+    return if_below(swing, _SAME_SIZE * (b - a), d_leg * swing / abs(d - c), peak_leg)
+
+
+@inlined
+def merge_legs(
+    z: float, tjs: Four, times: Four, a_leg: float, b_leg: float, d_leg: float
+) -> tuple[float, float, float]:
+    """Hand the time of B and C to A or to D. Returns A's new time and leg, and D's new leg."""
+    (a, b, c, d), (a_time, b_time, c_time, d_time) = tjs, times
+    swing, after = abs(b - c), abs(d - a)
+    scale = larger(abs(z - a), after)
     # Ripple at A's level: A lasted until C.
-    at_level = abs(c["tj"] - a["tj"]) <= _SAME_LEVEL * scale
-    ripple = below(swing if at_level else scale, _SAME_SIZE * scale)
-    a_until = blend(ripple, c["time"], a["time"])
-    a["time"], a["leg"] = a_until, a["leg"] + (a_until - a["time"])
-    # Otherwise, unless they were a pulse of their own, a pause in one long leg from A to D.
-    pause = larger(swing, ripple * after) < _SAME_SIZE * after
-    whole_leg = b["leg"] + (d_time - b["time"])
-    return float(whole_leg if pause else d_leg)
+    largest_ripple = if_below(_SAME_LEVEL * scale, abs(c - a), 0.0, _SAME_SIZE * scale)
+    a_until = if_below(swing, largest_ripple, c_time, a_time)
+    # Away from that level, unless they were a pulse of their own, a pause in one leg from A to D.
+    whole_leg = b_leg + (d_time - b_time)
+    d_leg = if_below(larger(swing, largest_ripple), _SAME_SIZE * after, whole_leg, d_leg)
+    return a_until, a_leg + (a_until - a_time), d_leg
 
 
 @inlined
