@@ -11,6 +11,7 @@ from pathlib import Path
 
 import pytest
 
+from tjwatch.cli import main
 from tjwatch_models.compiler import prebuilt
 
 ROOT = Path(__file__).parents[2]
@@ -30,6 +31,8 @@ from tjwatch_models import WearTracker, compiler
 tj, time = wide_load(0, 500)
 tj[[5, 50, 500, 700]] = np.nan, np.inf, -np.inf, 1e308
 digest = hashlib.sha256(all_cycles(tj, time, cuts=range(0, 1000, 70)).tobytes())
+walk = np.random.default_rng(0).normal(0, 0.1, 2000).cumsum().round(1)  # With zeros of both signs.
+digest.update(all_cycles(walk, gate=0.5, cuts=range(0, 2000, 300)).tobytes())
 for name, model in every_model().items():
     wear, end = WearTracker(model), None if name == "cips08-lutz" else 100
     wear.feed(tj[:end], time[:end])
@@ -176,6 +179,13 @@ def test_building_and_using_a_model_does_not_load_the_kernels():
 
 def test_an_unknown_mode_is_named():
     assert "'fast'" in python(IN_USE, check=False, TJWATCH_KERNEL="fast")
+
+
+def test_an_unknown_mode_ends_a_command_with_one_line(monkeypatch, capsys):
+    monkeypatch.setenv("TJWATCH_KERNEL", "fast")
+    assert main(["analyze", "examples/crane.csv"]) == 2
+    (line,) = capsys.readouterr().err.splitlines()
+    assert line.startswith("tjwatch: TJWATCH_KERNEL must be one of") and "'fast'" in line
 
 
 @needs_numba
