@@ -1,7 +1,11 @@
-"""`tjwatch analyze FILE…`: recorded logs through the same monitor as the live agent."""
+"""`tjwatch analyze FILE…`: recorded logs through the same monitor as the live agent.
+
+Starting takes as long as counting ten million samples, so NumPy and pydantic load in `_loading`.
+"""
 
 import argparse
 import gc
+import os
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager, nullcontext
@@ -10,28 +14,30 @@ from itertools import chain
 from pathlib import Path
 from shutil import get_terminal_size
 from textwrap import fill
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from tjwatch.cli import add_json_flag
-from tjwatch.cli._durations import duration, interval
 from tjwatch.cli._tables import print_json, print_table
 from tjwatch.common.errors import InputError
 from tjwatch.common.formatting import printable
 from tjwatch.common.records import Report
-from tjwatch.config import DeviceConfig, load_config
-from tjwatch.desk.analyze import settings, summary
-from tjwatch.desk.logfiles import Selection, TjLog, add_dialect_flags, dialect_from
-from tjwatch.desk.logfiles.cells.units import is_temperature, known_unit
-from tjwatch.desk.logfiles.roles.load import KEYS
 from tjwatch_models.spelling import nearest
 from tjwatch_models.units import HOUR
 
+if TYPE_CHECKING:
+    from tjwatch.desk.logfiles import TjLog
+
 _PROGRESS_FROM_BYTES = 2_000_000
+_LARGE_ALLOCATION = 30 << 20  # bytes, just under the most that glibc learns from
 _DEVICE_FLAGS = {key: key for key in ("settle", "max_gap", "silence", "sampling", "noise")}
 _DEVICE_FLAGS["gate_k"] = "gate"
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
+    with _loading():
+        from tjwatch.cli._durations import duration, interval
+        from tjwatch.desk.logfiles import add_dialect_flags
+
     parser.add_argument(
         "paths",
         nargs="*",
@@ -102,6 +108,11 @@ def run(args: argparse.Namespace) -> int:
     if not args.paths and sys.stdin.isatty():
         raise InputError("name a file to analyze, or pipe one in")
     _check_outputs(args)
+    with _loading():
+        from tjwatch.config import load_config
+        from tjwatch.desk.analyze import settings, summary
+        from tjwatch.desk.logfiles import Selection, TjLog, dialect_from
+
     flags = {key: getattr(args, flag) for key, flag in _DEVICE_FLAGS.items()}
     config = settings.overridden(load_config(args.config), args.module, args.model, flags)
     chosen: dict[str, Any] = vars(args) | {
@@ -111,6 +122,7 @@ def run(args: argparse.Namespace) -> int:
     selection = Selection(**{field.name: chosen[field.name] for field in fields(Selection)})
     log = TjLog(args.paths or ["-"], dialect_from(args), selection)
     notes: list[str] = []
+    _keep_freed_memory()
     with _progress_bar(log):
         frames = iter(log)
         with _loading():
@@ -156,6 +168,8 @@ def run(args: argparse.Namespace) -> int:
 
 
 def _print_result(reports: list[Report], cap_h: float) -> None:
+    from tjwatch.desk.analyze import summary
+
     for line in (*summary.headline(reports, cap_h), ""):
         print(_wrapped(line, sys.stdout.isatty()))
     rows = (summary.row(report, cap_h) for report in summary.worst_first(reports))
@@ -172,7 +186,11 @@ def _wrapped(text: str, is_terminal: bool) -> str:
 
 @contextmanager
 def _loading() -> Iterator[None]:
-    """Searching what imports create for garbage takes as long as counting a million samples."""
+    # NumPy would start a thread for each core, which spins though it has no work here.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # pydantic would read the metadata of every installed package.
+    os.environ.setdefault("PYDANTIC_DISABLE_PLUGINS", "__all__")
+    # What imports create is no garbage, and searching it is slow.
     threshold = gc.get_threshold()
     gc.set_threshold(1_000_000)
     try:
@@ -180,6 +198,14 @@ def _loading() -> Iterator[None]:
     finally:
         gc.freeze()
         gc.set_threshold(*threshold)
+
+
+def _keep_freed_memory() -> None:
+    """glibc hands freed arrays back, and each block of a file would fault its pages in anew.
+
+    Once it has freed a large allocation, it keeps twice as much: see mallopt(3).
+    """
+    bytes(_LARGE_ALLOCATION)
 
 
 def _check_outputs(args: argparse.Namespace) -> None:
@@ -194,7 +220,7 @@ def _check_outputs(args: argparse.Namespace) -> None:
 
 
 @contextmanager
-def _progress_bar(log: TjLog) -> Iterator[None]:
+def _progress_bar(log: "TjLog") -> Iterator[None]:
     if log.size < _PROGRESS_FROM_BYTES or not sys.stderr.isatty():
         yield
         return
@@ -208,6 +234,8 @@ def _progress_bar(log: TjLog) -> Iterator[None]:
 
 
 def _gate(text: str) -> float:
+    from tjwatch.config import DeviceConfig
+
     try:
         return DeviceConfig(gate_k=float(text)).gate_k
     except ValueError:
@@ -215,6 +243,8 @@ def _gate(text: str) -> float:
 
 
 def _load_key(text: str) -> tuple[str, str]:
+    from tjwatch.desk.logfiles.roles.load import KEYS
+
     key, _, value = text.partition("=")
     if key not in KEYS or not value:
         raise argparse.ArgumentTypeError(
@@ -225,6 +255,8 @@ def _load_key(text: str) -> tuple[str, str]:
 
 
 def _unit(text: str) -> str:
+    from tjwatch.desk.logfiles.cells.units import is_temperature, known_unit
+
     unit = known_unit(text)
     if unit is None or not is_temperature(unit):
         raise argparse.ArgumentTypeError("give C, K, F, or a fraction such as 0.1C or 0.01K")

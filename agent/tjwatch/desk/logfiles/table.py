@@ -37,7 +37,7 @@ class Table:
         for block in sheet.blocks(
             dict.fromkeys(range(len(self.columns)), Kind.TEXT), sheet.remarks
         ):
-            self.lines += block.lines.tolist()
+            self.lines += block.line_numbers().tolist()
             if len(self.lines) * len(self.columns) > _MOST_CELLS:
                 raise sheet.remarks.error(f"a table may have at most {_MOST_CELLS:,} cells")
             for index, cells in block.cells.items():

@@ -4,11 +4,14 @@ import random
 import tracemalloc
 from datetime import UTC, datetime
 
+import numpy as np
 import pytest
 
 from tjwatch.desk.logfiles import TjLog
 from tjwatch.desk.logfiles.formats import bulk, compiled, content
 from tjwatch.desk.logfiles.formats.sheet import Kind, texts
+from tjwatch.desk.logfiles.series import grouping
+from tjwatch_models import compiler
 
 START = 1_749_859_000  # shortly before midnight
 ROWS = 2500
@@ -32,6 +35,8 @@ def parser(request, monkeypatch):
     monkeypatch.setattr(content, "CHUNK_BYTES", 4099)
     monkeypatch.setattr(bulk, "_ARROW_FROM_BYTES", 0 if request.param == "arrow" else 1e99)
     monkeypatch.setattr(bulk, "_KERNEL_FROM_BYTES", 0 if request.param == "kernel" else 1e99)
+    if request.param == "kernel":
+        monkeypatch.setattr(grouping, "_KERNEL_FROM_ROWS", 0)
     if request.param == "tolerant":
         monkeypatch.setattr(bulk, "_by_numpy", lambda chunk, form: None)
 
@@ -88,12 +93,16 @@ def test_the_kernel_rounds_as_python_does(by_kernel):
     chance = random.Random(2)
     cells = [f"{chance.uniform(-1e6, 1e6):.{n % 9}{'feE'[n % 3]}}" for n in range(3000)]
     cells += ["5.", ".5", " 7", "-0", "1e22", "9007199254740992"]
+    cells += [f"{'-' * (n % 2)}{chance.randrange(10 ** (n % 14))}.25" for n in range(1000)]
+    cells += ["99999999", "00000000", "12345678"]
     assert by_kernel(Kind.NUMBER, *cells).tolist() == [float(cell) for cell in cells]
 
 
 @pytest.mark.parametrize(
     "cell",
-    ["-", ".", "1e", "1e+", "1,5", "1 2", "1;2", "1e23", "9007199254740993", "1" * 30, "\r1"],
+    ["-", ".", "1e", "1e+", "1,5", "1 2", "1;2", "1e23", "9007199254740993", "1" * 30, "\r1"]
+    # The neighbours of the digits in ASCII, and bytes beyond it, among eight that are read at once.
+    + [f"{'1' * place}{other}11111111" for place in (0, 3, 7) for other in "/:?°ÿ"],
 )
 def test_the_kernel_leaves_other_numbers_to_other_parsers(by_kernel, cell):
     assert by_kernel(Kind.NUMBER, "1", cell) is None
@@ -110,6 +119,29 @@ def test_the_kernel_leaves_a_change_of_shape_to_other_parsers(by_kernel, cell):
 def test_the_kernel_keeps_names_apart(by_kernel):
     names = ["", "T", "T1", "T11", "Ab", "BA", *(f"inv-{n % 700}" for n in range(2000))]
     assert texts(by_kernel(Kind.LABEL, *names)) == names  # Ab and BA have one hash
+
+
+def test_the_kernel_notices_a_name_out_of_turn(by_kernel):
+    turn = ["inverter-1", "inverter-10", "inverter-2"]
+    names = [*turn * 3, "inverter-10", "inverter-1", "inverter-1", "inverter-", *turn, "inverter-1"]
+    assert texts(by_kernel(Kind.LABEL, *names)) == names
+
+
+@pytest.mark.parametrize("row", [0, 70, 199])
+def test_the_kernel_leaves_quotes_to_other_parsers(by_kernel, row):
+    assert by_kernel(Kind.LABEL, *('"a"' if n == row else "a" for n in range(200))) is None
+
+
+@pytest.mark.parametrize("kernel_from_rows", [0, 1e99], ids=["kernel", "numpy"])
+def test_the_rows_of_an_owner_come_together_in_their_order(monkeypatch, kernel_from_rows):
+    monkeypatch.setattr(compiler, "COMPILED", True)
+    monkeypatch.setattr(grouping, "_KERNEL_FROM_ROWS", kernel_from_rows)
+    strided = np.array([[1.0, 10.0], [2.0, 20.0], [3.0, 30.0]]).T
+    blocks = [list(strided), [np.array([4.0, 5.0]), np.array([40.0, 50.0])]]
+    owners = [np.array([2, 0, 2], np.int16), np.array([0, 2], np.int16)]
+    columns, counts = grouping.grouped(blocks, owners, 4)
+    assert [column.tolist() for column in columns] == [[2, 4, 1, 3, 5], [20, 40, 10, 30, 50]]
+    assert counts.tolist() == [2, 0, 3, 0]
 
 
 @pytest.mark.parametrize("order", [1, -1], ids=["oldest first", "newest first"])

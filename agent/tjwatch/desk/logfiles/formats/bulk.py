@@ -56,8 +56,6 @@ class BulkParser:
         unfit = Kind.TEXT in self._wanted.values() or len(self._delimiter) > 1
         if unfit or {".", ","} <= marks or mark == self._delimiter or not chunk.endswith(b"\n"):
             return lambda: None
-        if b'"' in chunk and (self._delimiter + ' "').encode() in chunk:
-            return lambda: None  # neither takes a quote after a space as a quote
         wanted, width = dict(self._wanted), len(self._sheet.columns)
         first, delimiter = chunk[: chunk.find(b"\n")].rstrip(b"\r"), self._delimiter.encode()
         trailing = first.count(delimiter) == width and first.endswith(delimiter)
@@ -82,7 +80,14 @@ def _by_kernel(chunk: bytes, form: _Form) -> Parsed:
     return by_kernel(chunk, form.wanted, form.width, form.delimiter, form.mark)
 
 
+def _has_spaced_quote(chunk: bytes, form: _Form) -> bool:
+    """Neither numpy nor Arrow takes a quote after a space as a quote."""
+    return b'"' in chunk and (form.delimiter + ' "').encode() in chunk
+
+
 def _by_numpy(chunk: bytes, form: _Form) -> Parsed:
+    if _has_spaced_quote(chunk, form):
+        return None
     types = {Kind.NUMBER: "f8", Kind.STAMP: f"S{LONGEST}", Kind.LABEL: "O", None: "U1"}
     dtype = np.dtype([(str(i), types[form.wanted.get(i)]) for i in range(form.width)])
     # With the marks swapped, a decimal comma is read and a grouping point is refused.
@@ -116,6 +121,8 @@ def _by_numpy(chunk: bytes, form: _Form) -> Parsed:
 
 
 def _by_arrow(chunk: bytes, form: _Form) -> Parsed:
+    if _has_spaced_quote(chunk, form):
+        return None
     import pyarrow as pa
     from pyarrow import csv
 

@@ -1,6 +1,7 @@
 """The fastest parser: a compiled kernel, for rows without quotes and with times of one width."""
 
 import re
+from collections import Counter
 from collections.abc import Mapping
 
 import numpy as np
@@ -10,7 +11,8 @@ from tjwatch.desk.logfiles.formats.sheet import Cells, Kind, Labels, Stamps
 from tjwatch_models.compiler import COMPILED
 from tjwatch_models.kernels import parsing
 
-_KINDS = {Kind.NUMBER: parsing.NUMBER, Kind.LABEL: parsing.NAME, Kind.STAMP: parsing.STAMP}
+# In the order of their slots: only names need codes, and numbers need no texts.
+_KINDS = {Kind.LABEL: parsing.NAME, Kind.STAMP: parsing.STAMP, Kind.NUMBER: parsing.NUMBER}
 _ZEROED = bytes.maketrans(b"123456789", b"0" * 9)
 _MOST_DECIMALS = 9
 
@@ -20,44 +22,48 @@ def by_kernel(
 ) -> tuple[dict[int, Cells], int] | None:
     """The wanted columns and the number of rows, or None. `chunk` ends with a line end."""
     first = chunk[: chunk.find(b"\n")].rstrip(b"\r").split(delimiter.encode())
-    if not COMPILED or delimiter == " " or len(first) != width or b'"' in chunk:
+    if not COMPILED or delimiter == " " or len(first) != width:
+        return None
+    text = np.frombuffer(chunk, np.uint8)
+    if not (rows := parsing.count_rows(text)):
         return None
     columns = np.zeros(width, parsing.COLUMN)
-    for slot, (index, kind) in enumerate(wanted.items()):
-        places = _places_in_stamp(first[index]) if kind is Kind.STAMP else (0, 0, 0)
+    slots = [index for kind in _KINDS for index in wanted if wanted[index] is kind]
+    for slot, index in enumerate(slots):
+        places = _places_in_stamp(first[index]) if wanted[index] is Kind.STAMP else (0, 0, 0)
         if places is None:
             return None
-        columns[index] = (_KINDS[kind], slot, 0, *places, 0)
-    text = np.frombuffer(chunk, np.uint8)
-    shape = (len(wanted), int(np.count_nonzero(text == ord("\n"))))
-    numbers, codes, starts = np.empty(shape), np.empty(shape, np.int32), np.empty(shape, np.int32)
-    table = np.zeros(
-        (len(wanted) if Kind.LABEL in wanted.values() else 1, parsing.PLACES), np.int32
-    )
+        columns[index] = (_KINDS[wanted[index]], slot, 0, 0, *places, 0)
+    kinds = Counter(wanted.values())
+    numbers, codes = np.empty((len(slots), rows)), np.empty((kinds[Kind.LABEL], rows), np.int64)
+    texts = np.empty((len(slots) - kinds[Kind.NUMBER], rows), parsing.TEXT)
+    table = np.zeros((kinds[Kind.LABEL], parsing.PLACES), np.int32)
     if not parsing.parse_rows(
-        text, ord(delimiter), ord(mark), columns, numbers, codes, starts, table
+        text, ord(delimiter), ord(mark), columns, numbers, codes, texts, table
     ):
         return None
 
     cells: dict[int, Cells] = {}
-    for slot, (index, kind) in enumerate(wanted.items()):
-        found = starts[slot, : columns[index]["texts"]]
-        if kind is Kind.NUMBER:
+    for slot, index in enumerate(slots):
+        if wanted[index] is Kind.NUMBER:
             cells[index] = numbers[slot]
-        elif kind is Kind.LABEL:
-            cell = re.compile(b"[^\r\n%s]*" % re.escape(delimiter.encode()))
+            continue
+        found = texts[slot, : columns[index]["texts"]]
+        if wanted[index] is Kind.LABEL:
+            spans = zip(found["start"].tolist(), found["size"].tolist(), strict=True)
             try:
-                names = [cell.match(chunk, at)[0].decode().strip() for at in found.tolist()]  # type: ignore[index]
+                names = [chunk[start : start + size].decode().strip() for start, size in spans]
             except UnicodeDecodeError:
                 return None
             cells[index] = Labels(codes[slot], names)
         else:
             size = len(first[index])
-            minutes = text[found[:, np.newaxis] + np.arange(size)].tobytes()
+            minutes = text[found["start"][:, np.newaxis] + np.arange(size)].tobytes()
             if minutes.translate(_ZEROED) != first[index].translate(_ZEROED) * len(found):
                 return None
-            cells[index] = Stamps(np.frombuffer(minutes, f"S{size}"), codes[slot], numbers[slot])
-    return cells, shape[1]
+            counts = np.diff(found["row"], append=rows)
+            cells[index] = Stamps(np.frombuffer(minutes, f"S{size}"), counts, numbers[slot])
+    return cells, rows
 
 
 def _places_in_stamp(cell: bytes) -> tuple[int, int, int] | None:

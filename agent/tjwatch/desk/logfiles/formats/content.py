@@ -16,6 +16,7 @@ from typing import IO
 from tjwatch.common.errors import InputError
 
 CHUNK_BYTES = 1 << 21
+_LOOK_AHEAD = 4096
 
 _UNPACKERS: dict[bytes, Callable[[IO[bytes]], BufferedIOBase]] = {
     b"\x1f\x8b": lambda file: gzip.GzipFile(fileobj=file),
@@ -51,7 +52,7 @@ class Content:
         try:
             with self.path.open("rb") as file:
                 stream = unpack(file) if unpack else file
-                while chunk := self._read(stream):
+                while chunk := self._read(stream) if unpack else file.read(_to_a_line_end(file)):
                     self.progress = min(file.tell() / max(self.size, 1), 1.0)
                     yield chunk
         except (OSError, zlib.error, lzma.LZMAError) as error:
@@ -73,6 +74,15 @@ class Content:
             self.path = Path(copy.name)
             weakref.finalize(self, self.path.unlink, missing_ok=True)
             shutil.copyfileobj(pipe, copy)
+
+
+def _to_a_line_end(file: IO[bytes]) -> int:
+    """The size of the next chunk. One that ends with a line is not copied to be cut there."""
+    start = file.tell()
+    file.seek(start + CHUNK_BYTES)
+    beyond = file.read(_LOOK_AHEAD).find(b"\n") + 1
+    file.seek(start)
+    return CHUNK_BYTES + beyond
 
 
 def _stem(path: Path) -> str:

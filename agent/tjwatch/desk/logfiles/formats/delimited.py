@@ -2,7 +2,7 @@
 
 import re
 from collections import deque
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from itertools import islice
 
@@ -16,6 +16,8 @@ from tjwatch.desk.logfiles.formats.sheet import HEAD_ROWS, Block, Kind, Sheet
 from tjwatch.desk.logfiles.formats.splitting import find_delimiter, split_rows
 from tjwatch.desk.logfiles.formats.text import decode, line_chunks
 from tjwatch.desk.logfiles.remarks import Remarks
+
+_Task = tuple[bytes, Callable[[], Parsed]]  # a chunk, and the work of parsing it in bulk
 
 _SEP_LINE = re.compile(r'"?sep=(.)"?[,;\t]*', re.IGNORECASE)
 _CHUNKS_AHEAD = 4
@@ -50,15 +52,15 @@ class DelimitedSheet(Sheet):
     def blocks(self, wanted: Mapping[int, Kind], remarks: Remarks) -> Iterator[Block]:
         parser = BulkParser(self, wanted, self._delimiter, self._content.size)
         line, previous = 1, b""
-        for chunk, parsed in _parsed_ahead(self._chunks(remarks), parser):
+        for chunk, parsed in _parsed_ahead(self._tasks(parser, remarks), parser.is_long):
             self.progress = self._content.progress
             if not chunk.endswith((b"\n", b"\r")) and self._is_cut_off(chunk, previous, remarks):
                 remarks.omit("row", "cut off by the end of the file", line)
                 break
             has_summary = self._header.has_summary(chunk[-_TAIL_BYTES:].decode(errors="replace"))
-            if parsed and line >= self._header.first_data_line and not has_summary:
+            if parsed and not has_summary:
                 cells, count = parsed
-                yield Block(cells, np.arange(line, line + count))
+                yield Block(cells, range(line, line + count))
             else:
                 lines = [decode(text, remarks) for text in chunk.splitlines()]
                 count = len(lines)
@@ -68,16 +70,17 @@ class DelimitedSheet(Sheet):
         if self._content.cut_short:
             remarks.warn(f"the compressed file breaks off at line {line}; the rest is missing")
 
-    def _chunks(self, remarks: Remarks) -> Iterator[bytes]:
+    def _tasks(self, parser: BulkParser, remarks: Remarks) -> Iterator[_Task]:
         """The lines above the data come apart, so that the first rows can be read in bulk too."""
         above = self._header.first_data_line - 1
-        for chunk in line_chunks(self._content, self._encoding, remarks):
+        chunks = line_chunks(self._content, self._encoding, remarks)
+        for chunk in _read_ahead(chunks) if parser.is_long else chunks:
             if above > 0:
                 top = chunk.splitlines(keepends=True)[:above]
-                yield b"".join(top)
+                yield b"".join(top), lambda: None
                 above, chunk = above - len(top), chunk[sum(map(len, top)) :]
             if chunk:
-                yield chunk
+                yield chunk, parser.task(chunk)
 
     def _is_cut_off(self, last: bytes, previous: bytes, remarks: Remarks) -> bool:
         """Whether a last line without a line end falls short of the lines before it."""
@@ -104,13 +107,22 @@ class DelimitedSheet(Sheet):
         return fewer_digits and not final[-1].lstrip("-").startswith("9")
 
 
-def _parsed_ahead(chunks: Iterator[bytes], parser: BulkParser) -> Iterator[tuple[bytes, Parsed]]:
+def _read_ahead(chunks: Iterator[bytes]) -> Iterator[bytes]:
+    """Reading and unpacking need no lock of Python's either."""
+    with ThreadPoolExecutor(1) as reader:
+        pending = deque(reader.submit(next, chunks, b"") for _ in range(2))
+        while chunk := pending.popleft().result():
+            pending.append(reader.submit(next, chunks, b""))
+            yield chunk
+
+
+def _parsed_ahead(tasks: Iterator[_Task], is_long: bool) -> Iterator[tuple[bytes, Parsed]]:
     """The kernel and Arrow parse without Python's lock, so they can work ahead in threads."""
-    if not parser.is_long:
-        yield from ((chunk, parser.task(chunk)()) for chunk in chunks)
+    if not is_long:
+        yield from ((chunk, task()) for chunk, task in tasks)
         return
     with ThreadPoolExecutor(2) as workers:
-        started = ((chunk, workers.submit(parser.task(chunk))) for chunk in chunks)
+        started = ((chunk, workers.submit(task)) for chunk, task in tasks)
         pending = deque(islice(started, _CHUNKS_AHEAD))
         while pending:
             chunk, future = pending.popleft()

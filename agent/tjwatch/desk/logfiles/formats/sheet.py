@@ -38,10 +38,10 @@ class Labels:
 
 @dataclass(frozen=True)
 class Stamps:
-    """Written times, of which few need reading: row i is `micros[i]` after `texts[codes[i]]`."""
+    """Written times, of which few need reading: each row is its `micros` after one of `texts`."""
 
     texts: NDArray[np.bytes_]
-    codes: NDArray[np.int32]
+    counts: NDArray[np.integer[Any]]  # of the rows, one after another, that each text stands for
     micros: NDArray[np.float64]
 
 
@@ -52,7 +52,11 @@ Cells = list[str] | NDArray[Any] | Labels | Stamps
 @dataclass(frozen=True)
 class Block:
     cells: Mapping[int, Cells]  # by column
-    lines: NDArray[np.int64]  # where each row is in the file, from 1
+    lines: NDArray[np.int64] | range  # where each row is in the file, from 1
+
+    def line_numbers(self) -> NDArray[np.int64]:
+        lines = self.lines
+        return np.arange(lines.start, lines.stop) if isinstance(lines, range) else lines
 
 
 class Sheet(ABC):

@@ -22,7 +22,7 @@ def line_chunks(content: Content, encoding: str | None, remarks: Remarks) -> Ite
         # A final CR may be half of a CRLF.
         end = max(chunk.rfind(b"\n"), chunk.rfind(b"\r", 0, -1)) + 1
         if end:
-            yield b"".join((rest, memoryview(chunk)[:end]))
+            yield b"".join((rest, memoryview(chunk)[:end])) if rest else chunk[:end]
             rest = b""
         rest += chunk[end:]
         if len(rest) > _LONGEST_LINE:

@@ -53,7 +53,7 @@ class VectorSheet(Sheet):
             end = min(start + BLOCK_ROWS, length)
             self.progress = end / length
             cells = {index: self._vectors[index].cells(start, end) for index in wanted}
-            yield Block(cells, np.arange(start + 1, end + 1))
+            yield Block(cells, range(start + 1, end + 1))
 
 
 def in_memory(name: str, unit: str, group: Hashable, values: NDArray[Any]) -> Vector:

@@ -1,16 +1,20 @@
 """The rows of some signals that share a time axis, sorted by whose they are."""
 
 from collections.abc import Iterator, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from tjwatch.desk.logfiles.cells.names import visible
 from tjwatch.desk.logfiles.formats.sheet import Block, Kind, Labels, labels
 from tjwatch.desk.logfiles.remarks import Remarks, quoted
 from tjwatch.desk.logfiles.roles.layout import Layout
 from tjwatch.desk.logfiles.roles.signals import MOST_NAMES, Signal
+from tjwatch.desk.logfiles.series.grouping import grouped
 from tjwatch_models.arrays import Floats
+
+_Arrays = list[NDArray[Any]]
 
 # With many devices, blocks are pooled so that each frame is long enough to be worth its overhead.
 _ROWS_PER_DEVICE = 30_000
@@ -49,7 +53,7 @@ class Rows:
         """Each batch has at most one entry for a device and label."""
         wanted = dict.fromkeys(self._columns, Kind.NUMBER) | dict.fromkeys(self._owners, Kind.LABEL)
         wanted |= self._axis.wanted if self._axis else {}
-        pool: list[list[Floats]] = []
+        pool: list[_Arrays] = []
         for block in self._sheet.blocks(wanted, sheet_remarks):
             if len(block.lines):
                 pool.append(self._usable(block))
@@ -61,12 +65,12 @@ class Rows:
         if pool:
             yield list(self._sorted(pool))
 
-    def _usable(self, block: Block) -> list[Floats]:
+    def _usable(self, block: Block) -> _Arrays:
         """Time, each column and any owner's number, for the rows that have a time and an owner."""
         time = self._axis.seconds(block.cells) if self._axis else np.zeros(len(block.lines))
         values = [self._sheet.numbers(index, block.cells[index]) for index in self._columns]
         owners = [self._owner_numbers(block)] if self._owners else []
-        lines, arrays = block.lines, [time, *values, *owners]
+        arrays: _Arrays = [time, *values, *owners]
         skipped = np.isnan(time)
         if skipped.any() or (owners and owners[0].min() < 0):
             # A channel that is shorter than the others ends in blanks.
@@ -76,26 +80,27 @@ class Rows:
                 faults["no device name"] = (owners[0] == _NAMELESS) & ~skipped
                 faults["unused signals"] = (owners[0] == _UNWANTED) & ~skipped
                 skipped = skipped | (owners[0] < 0)
+            lines = block.line_numbers()
             for reason, rows in faults.items():
                 if rows.any():
                     self._remarks.omit("row", reason, lines[rows][0], rows.sum())
-            lines, arrays = lines[~skipped], [array[~skipped] for array in arrays]
+            block, arrays = Block({}, lines[~skipped]), [array[~skipped] for array in arrays]
         for place, index in enumerate(self._columns, 1):
-            arrays[place] = self._without_text(index, arrays[place], lines)
-        self.count += len(lines)
+            arrays[place] = self._without_text(index, arrays[place], block)
+        self.count += len(block.lines)
         return arrays
 
-    def _without_text(self, index: int, values: Floats, lines: np.ndarray) -> Floats:
+    def _without_text(self, index: int, values: Floats, block: Block) -> Floats:
         """NaN where the cell is blank or not a number."""
         if np.isfinite(values).all():
             return values
         for found, fault in ((np.isnan(values), "blank"), (np.isinf(values), "not a number")):
             if index in self._checked and found.any():
                 reason = f"{fault} in {quoted(self._sheet.columns[index].name)}"
-                self._remarks.omit("cell", reason, lines[found][0], found.sum())
+                self._remarks.omit("cell", reason, block.line_numbers()[found][0], found.sum())
         return np.where(np.isinf(values), np.nan, values)
 
-    def _owner_numbers(self, block: Block) -> Floats:
+    def _owner_numbers(self, block: Block) -> NDArray[np.int16]:
         """Each row's place in `_numbers`."""
         found = labels(block.cells[self._owners[0]])
         for index in self._owners[1:]:
@@ -124,18 +129,17 @@ class Rows:
         levels = tuple(filter(None, map(visible, "/".join(cells).split("/"))))
         return min(self._numbers.setdefault((levels, label), len(self._numbers)), MOST_NAMES)
 
-    def _sorted(self, pool: list[list[Floats]]) -> Iterator[Readings]:
-        arrays = [
-            np.concatenate(parts) if len(pool) > 1 else parts[0]
-            for parts in zip(*pool, strict=True)
-        ]
+    def _sorted(self, pool: list[_Arrays]) -> Iterator[Readings]:
         if not self._owners:
-            yield Readings((), None, arrays[0], dict(zip(self._columns, arrays[1:], strict=True)))
+            time, *values = (
+                np.concatenate(parts) if len(pool) > 1 else parts[0]
+                for parts in zip(*pool, strict=True)
+            )
+            yield Readings((), None, time, dict(zip(self._columns, values, strict=True)))
             return
-        numbers = arrays.pop()
-        order = np.argsort(numbers, kind="stable")  # in linear time, for short integers
-        arrays = [array.take(order) for array in arrays]
-        ends = np.cumsum(np.bincount(numbers, minlength=len(self._numbers))).tolist()
+        owners = [arrays.pop() for arrays in pool]
+        arrays, counts = grouped(pool, owners, len(self._numbers))
+        ends = np.cumsum(counts).tolist()
         for (device, label), start, end in zip(self._numbers, [0, *ends], ends, strict=False):
             if start < end:
                 time, *values = (array[start:end] for array in arrays)

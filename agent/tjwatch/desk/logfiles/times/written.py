@@ -72,7 +72,7 @@ class StampColumn:
     def seconds(self, cells: Cells) -> NDArray[np.float64]:
         """NaN where a cell cannot be read, or lacks the date or zone that the others have."""
         if isinstance(cells, Stamps):
-            micros = np.round(self.seconds(cells.texts) * 1e6).take(cells.codes)
+            micros = np.round(self.seconds(cells.texts) * 1e6).repeat(cells.counts)
             micros += cells.micros
             micros /= 1e6
             return micros
