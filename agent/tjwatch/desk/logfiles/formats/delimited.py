@@ -11,7 +11,8 @@ import numpy as np
 from tjwatch.desk.logfiles.dialect import Dialect
 from tjwatch.desk.logfiles.formats.bulk import BulkParser, Parsed
 from tjwatch.desk.logfiles.formats.content import Content
-from tjwatch.desk.logfiles.formats.header import Header, Row, find_header, is_empty
+from tjwatch.desk.logfiles.formats.header import Header, Row, is_empty
+from tjwatch.desk.logfiles.formats.headings import find_header
 from tjwatch.desk.logfiles.formats.sheet import HEAD_ROWS, Block, Kind, Sheet
 from tjwatch.desk.logfiles.formats.splitting import find_delimiter, split_rows
 from tjwatch.desk.logfiles.formats.text import decode, line_chunks

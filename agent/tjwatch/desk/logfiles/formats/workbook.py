@@ -10,7 +10,8 @@ from tjwatch.common.errors import InputError
 from tjwatch.desk.logfiles.dialect import Dialect
 from tjwatch.desk.logfiles.formats.content import Content
 from tjwatch.desk.logfiles.formats.delimited import block_of
-from tjwatch.desk.logfiles.formats.header import Row, find_header
+from tjwatch.desk.logfiles.formats.header import Row
+from tjwatch.desk.logfiles.formats.headings import find_header
 from tjwatch.desk.logfiles.formats.sheet import (
     BLOCK_ROWS,
     HEAD_ROWS,
