@@ -244,6 +244,20 @@ def test_tdms_with_another_unit_of_time_or_a_group_for_it(read, tmp_path, proper
     assert (log.elapsed, log.tj) == ([0, 1, 2], TJ)
 
 
+def test_a_tdms_file_that_is_cut_anywhere_within_a_segment_says_so(read, tmp_path):
+    nptdms = pytest.importorskip("nptdms")
+    channel = nptdms.ChannelObject("data", "Tj", np.array(TJ), {"wf_increment": 1.0})
+    with nptdms.TdmsWriter(tmp_path / "log.tdms") as writer:
+        writer.write_segment([channel])
+        writer.write_segment([channel])
+    whole = (tmp_path / "log.tdms").read_bytes()
+    assert read(whole).warnings == ""
+    for size in range(whole.rindex(b"TDSm") + 1, len(whole), 3):
+        log = read(whole[:size])
+        assert "breaks off" in log.warnings, size
+        assert log.tj == (TJ * 2)[: max(len(log.tj), 3)]
+
+
 @pytest.mark.parametrize(
     ("start", "module", "library", "advice"),
     [

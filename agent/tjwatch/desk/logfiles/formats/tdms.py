@@ -1,11 +1,12 @@
 """NI TDMS, through npTDMS. Time is a channel of the group, or a property of each waveform."""
 
+import struct
 import weakref
 from collections import Counter
 from collections.abc import Iterator
 from functools import partial
 from numbers import Real
-from typing import Any
+from typing import IO, Any
 
 import numpy as np
 from nptdms import TdmsFile
@@ -18,6 +19,9 @@ from tjwatch.desk.logfiles.formats.content import Content
 from tjwatch.desk.logfiles.formats.vectors import Vector, VectorSheet
 from tjwatch.desk.logfiles.remarks import Remarks
 
+_LEAD_IN_BYTES = 28
+_BIG_ENDIAN = 1 << 6  # in a segment's table of contents
+
 
 class TdmsSheet(VectorSheet):
     def __init__(self, content: Content, dialect: Dialect, remarks: Remarks) -> None:
@@ -28,7 +32,7 @@ class TdmsSheet(VectorSheet):
             weakref.finalize(self, stream.close)
             self._file = file = TdmsFile.open(stream)
             channels = [c for group in file.groups() for c in group.channels() if _is_readable(c)]
-            is_cut_off = file.file_status.incomplete_final_segment
+            is_cut_off = _is_cut_off(stream, content.size)
         except Exception as error:  # npTDMS raises many types for a damaged file
             raise remarks.error(f"this NI TDMS file is damaged: {error}") from error
         if not channels:
@@ -63,6 +67,17 @@ class TdmsSheet(VectorSheet):
             return np.asarray(channel.read_data(start, end - start))
         except Exception as error:
             raise self.remarks.error(f"this NI TDMS file is damaged: {error}") from error
+
+
+def _is_cut_off(stream: IO[bytes], size: int) -> bool:
+    """Each segment says where it ends. npTDMS ignores one that breaks off before its samples."""
+    end = 0
+    while end + _LEAD_IN_BYTES <= size:
+        stream.seek(end)
+        lead_in = stream.read(_LEAD_IN_BYTES)
+        (length,) = struct.unpack_from(">Q" if lead_in[4] & _BIG_ENDIAN else "<Q", lead_in, 12)
+        end += _LEAD_IN_BYTES + length
+    return end != size
 
 
 def _is_readable(channel: Any) -> bool:
