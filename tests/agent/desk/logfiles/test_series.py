@@ -5,6 +5,7 @@ import pytest
 
 from tests.agent.desk.logfiles.test_roles import table
 from tjwatch.common.errors import InputError
+from tjwatch.desk.logfiles.formats import content
 
 # Three cycles from 50 to 120 °C, each of which heats for 2 s in 6 s.
 CYCLES = ([0, 2, 6, 8, 12, 14, 18], [50, 120, 50, 120, 50, 120, 50])
@@ -125,6 +126,56 @@ def test_a_jump_to_zero_while_awake_counts_with_a_warning(read):
     log = read(nights("Power;DC voltage;Tj", 0, asleep=(0, 600)))
     assert log.tj.count(0) == 12
     assert "sentinels" in log.warnings
+
+
+def hourly(tj, power=None):
+    if power is None:
+        return table("time (h);Tj", range(len(tj)), tj)
+    return table("time (h);Power;Tj", range(len(tj)), power, tj)
+
+
+@pytest.mark.parametrize("has_power", [True, False])
+@pytest.mark.parametrize(
+    "night", [[-40] * 8, [-25] * 8, [-999] * 8, [-40, -39.8] * 4], ids=["-40", "-25", "-999", "ADC"]
+)
+def test_a_cold_level_that_is_kept_all_night_is_left_out(read, night, has_power):
+    tj = [*night[:2], *DAY, *night, *DAY, *night[:3]]  # The short ones are known by the long one.
+    log = read(hourly(tj, [900 * (each > 0) for each in tj] if has_power else None))
+    assert log.tj == DAY * 2
+    assert "skipped 13 samples: asleep" in log.said
+    assert f"jumps to {night[0]} °C and stays there" in log.warnings
+
+
+def test_a_cold_night_that_spans_blocks_is_left_out_whole(read, monkeypatch):
+    monkeypatch.setattr(content, "CHUNK_BYTES", 1 << 15)
+    assert read(nights("Power;Voltage;Tj", -40, length=25_000)).tj == DAY * 2
+
+
+def test_a_true_arctic_night_counts(read):
+    tj = [12, -8, -19, -27, -33, -38, *[-40] * 6, -39, -22, 10, 30] * 2
+    log = read(hourly(tj, [900 * (each > 0) for each in tj]))
+    assert (log.tj, log.warnings) == (tj, "")
+
+
+@pytest.mark.parametrize(
+    ("night", "power"),
+    [([-40], 0), ([-40] * 8, 900), ([25] * 8, 0), ([85] * 8, 0), ([-1] * 8, 0)],
+    ids=["one row", "under load", "25", "85", "-1"],
+)
+def test_another_value_that_may_be_no_reading_counts_with_a_warning(read, night, power):
+    tj = (DAY + night) * 2 + DAY
+    log = read(hourly(tj, ([900] * len(DAY) + [power] * len(night)) * 2 + [900] * len(DAY)))
+    assert log.tj == tj
+    assert f"sentinels = [{night[0]}]" in log.warnings
+
+
+def test_a_value_that_is_held_over_many_blocks_is_noticed(read, monkeypatch):
+    monkeypatch.setattr(content, "CHUNK_BYTES", 1 << 15)
+    assert "sentinels = [25]" in read(nights("Power;Voltage;Tj", 25, length=35_000)).warnings
+
+
+def test_a_signal_that_moves_in_steps_is_not_doubted(read):
+    assert read(hourly(([25] * 8 + [80] * 8) * 3)).warnings == ""
 
 
 def currents(headings, time, *columns, **options):

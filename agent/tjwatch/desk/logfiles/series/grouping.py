@@ -35,6 +35,6 @@ def _by_kernel(blocks: list[list[Floats]], owners: list[NDArray[np.int16]], coun
     for parts in zip(*blocks, strict=True):
         column, places = np.empty(counts.sum()), np.cumsum(counts) - counts
         for numbers, values in zip(owners, parts, strict=True):
-            deal(numbers, np.require(values, np.float64, "CAW"), places, column)
+            deal(numbers, np.require(values, np.float64, ["C", "A", "W"]), places, column)
         columns.append(column)
     return columns, counts

@@ -18,6 +18,7 @@ from tjwatch.desk.logfiles.selection import Selection
 from tjwatch.desk.logfiles.series.alternating import RmsCurrent
 from tjwatch.desk.logfiles.series.bench import CycleRows
 from tjwatch.desk.logfiles.series.lookalikes import lookalikes
+from tjwatch.desk.logfiles.series.placeholders import ColdFilter, StuckWatch
 from tjwatch.desk.logfiles.series.quantities import Quantity
 from tjwatch.desk.logfiles.series.rows import Readings, Rows
 from tjwatch.desk.logfiles.series.run import SENSORS, Run, Stage
@@ -85,7 +86,9 @@ class Reader:
         stages: list[Stage] = []
         if sensor := next((switch.signals[key] for key in SENSORS if key in switch.signals), None):
             zero = float(self._quantities[sensor].converted(np.zeros(1))[0])
-            stages.append(SleepFilter(sensor.name, zero))
+            is_trace = switch.kind != "cycles"  # A bench holds its extremes on purpose.
+            kinds = (ColdFilter, SleepFilter, StuckWatch) if is_trace else (SleepFilter,)
+            stages += [kind(sensor.name, zero) for kind in kinds]
         if switch.kind == "cycles":
             stages.append(CycleRows(bool(self._dt or self.layout.axes[switch.lead])))
         elif switch.kind == "load":

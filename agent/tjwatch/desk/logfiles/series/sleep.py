@@ -14,9 +14,24 @@ SIGNS_OF_LIFE = ("activity", "supply")
 _IDLE_SHARE = 0.02  # of the largest power or voltage, which allows for a sensor's offset
 _NEAR_K = 2.0
 _JUMP_K = 5.0
-_SHORTEST_NIGHT_S = 4 * HOUR
+SHORTEST_NIGHT_S = 4 * HOUR
 _LONGEST_CROSSING = 2  # rows
-_MOST_HELD = 100_000
+MOST_HELD = 100_000
+
+
+class SignsOfLife:
+    """Of one device. Each is judged against its largest value so far."""
+
+    def __init__(self) -> None:
+        self._largest = dict.fromkeys(SIGNS_OF_LIFE, 0.0)
+
+    def idle(self, run: Run) -> NDArray[np.bool_] | None:
+        """The rows without any, or None if the log has no column that could show one."""
+        signs = {key: np.abs(run.values[key]) for key in SIGNS_OF_LIFE if key in run.values}
+        for key, values in signs.items():
+            self._largest[key] = np.fmax.reduce(values, initial=self._largest[key])
+        alive = [values > _IDLE_SHARE * self._largest[key] for key, values in signs.items()]
+        return ~np.logical_or.reduce(alive) if alive else None
 
 
 class SleepFilter:
@@ -29,7 +44,7 @@ class SleepFilter:
         self._column, self._zeros = quoted(column), (zero, 0.0)
         self._before: Floats = np.full(2, np.nan)  # the last readings
         self._has_slept = False
-        self._largest = dict.fromkeys(SIGNS_OF_LIFE, 0.0)
+        self._signs = SignsOfLife()
         self._held: Run | None = None
 
     def push(self, run: Run, remarks: Remarks) -> Iterator[Run]:
@@ -39,7 +54,7 @@ class SleepFilter:
         if readings[-1] in self._zeros:
             awake = np.flatnonzero(readings != readings[-1])
             end = int(awake[-1]) + 1 if awake.size else 0
-            if len(run) - end < _MOST_HELD:
+            if len(run) - end < MOST_HELD:
                 self._held, run = joined([run[end:]]), run[:end]
         if len(run):
             yield from self._judged(run, remarks)
@@ -49,15 +64,14 @@ class SleepFilter:
             yield from self._judged(self._held, remarks)
 
     def _judged(self, run: Run, remarks: Remarks) -> Iterator[Run]:
-        signs = {key: np.abs(run.values.pop(key)) for key in SIGNS_OF_LIFE if key in run.values}
-        for key, values in signs.items():
-            self._largest[key] = np.fmax.reduce(values, initial=self._largest[key])
+        idle = self._signs.idle(run)
+        for key in SIGNS_OF_LIFE:
+            run.values.pop(key, None)
         readings = run.values[run.sensor]
         is_zero = (readings == self._zeros[0]) | (readings == self._zeros[1])
         if is_zero.any():
-            idle = [~(values > _IDLE_SHARE * self._largest[key]) for key, values in signs.items()]
             self._has_slept |= _lasts_a_night(run.time, is_zero)
-            is_idle = np.logical_and.reduce(idle) if idle else self._has_slept
+            is_idle = self._has_slept if idle is None else idle
             is_false, jumps = self._unexplained(readings, is_zero)
             asleep = is_false & is_idle
             if (jumps & ~asleep).any():
@@ -103,4 +117,4 @@ def _runs(is_zero: NDArray[np.bool_]) -> tuple[NDArray[np.intp], NDArray[np.intp
 def _lasts_a_night(time: Floats, is_zero: NDArray[np.bool_]) -> bool:
     """Without another column, only hours of exactly 0 show sleep. Shorter runs then are too."""
     starts, ends = _runs(is_zero)
-    return bool((time[ends - 1] - time[starts] >= _SHORTEST_NIGHT_S).any())
+    return bool((time[ends - 1] - time[starts] >= SHORTEST_NIGHT_S).any())
