@@ -144,9 +144,85 @@ def test_devices_that_take_turns_on_a_bench(read):
     ]
 
 
-def test_a_histogram_is_not_taken_for_one_cycle_a_row(read):
-    with pytest.raises(InputError, match=r"'Count'.*histogram"):
-        read("dTj,Tj_min,t_on,Count\n40,45,3,5000\n60,45,3,200\n")
+@pytest.mark.parametrize(
+    "count",
+    ["Count", "n", "n_i", "Number of cycles", "cycle count", "Häufigkeit abs.", "Share (%)"],
+)
+def test_a_histogram_is_not_taken_for_one_cycle_a_row(read, count):
+    with pytest.raises(InputError, match="histogram"):
+        read(f"dTj,Tj_min,t_on,{count}\n40,45,3,5000\n60,45,3,200\n80,45,3,7\n")
+
+
+@pytest.mark.parametrize(
+    ("heading", "counts"),
+    [("count", [100] * 3), ("cycles", [7, 200, 5000]), ("xyz", [90, 700, 4])],
+)
+def test_rows_that_look_like_classes_are_doubted(read, heading, counts):
+    content = table(f"dTj;Tj_min;t_on;{heading}", [80, 60, 40], [45] * 3, [3] * 3, counts)
+    assert "as in a histogram" in read(content).warnings
+
+
+@pytest.mark.parametrize(
+    ("heading", "cells", "swings"),
+    [
+        ("cycle", [1, 10, 100], [60, 61, 62]),
+        ("cycle", [10, 20, 30], [40, 60, 80]),
+        ("Error count", [0, 0, 5], [60.2, 41.7, 80.9]),
+    ],
+    ids=["logged ever less often", "stress in steps", "a count of something else"],
+)
+def test_a_bench_is_not_taken_for_a_histogram(read, heading, cells, swings):
+    assert (
+        read(table(f"{heading};dTj;Tj_min;t_on", cells, swings, [45] * 3, [3] * 3)).warnings == ""
+    )
+
+
+@pytest.mark.parametrize(
+    "other", ["Tj_ref", "TjRef", "Tj reference", "Tj*", "Tj_demand", "Tj Vorgabe", "Tj_lim"]
+)
+@pytest.mark.parametrize("switch", ["Tj", "IGBT temp"])
+def test_a_set_point_is_no_switch(read, switch, other):
+    assert read(log_of(f"{other};{switch}")).switches == [switch]
+
+
+def test_a_reference_is_named_and_may_be_asked_for(read):
+    assert "'Tj_ref' was left out as a set-point" in read(log_of("Tj_DUT;Tj_ref")).warnings
+    with pytest.raises(InputError, match="'Tj_ref' was taken for a set-point"):
+        read(log_of("Tj_ref"))
+    assert read(log_of("Tj_ref"), column=["Tj_ref"]).tj == PULSES
+
+
+@pytest.mark.parametrize("switch", ["Tj", "Tj_U", "IGBT temp"])
+def test_an_unknown_word_on_values_that_only_step_is_doubted(read, switch):
+    measured = [50 + row * 7 % 24 for row in range(24)]
+    log = read(table(f"time;{switch};Tj_cilova", range(24), measured, PULSES))
+    assert "'Tj_cilova' was counted as a switch, but may be a set-point" in log.warnings
+
+
+@pytest.mark.parametrize(
+    "headings",
+    [
+        "Stack temperature;H2 pressure",
+        "Stacktemperatur;Kathodendruck",
+        "T_stack;Min cell voltage",
+        "FC stack temp",
+        "Electrolyzer stack temperature",
+        "Battery stack temp",
+    ],
+)
+def test_a_stack_of_cells_is_no_power_stack(read, headings):
+    with pytest.raises(InputError, match="taken for that of a fuel cell's"):
+        read(log_of(headings))
+    assert read(log_of(f"{headings};Inverter temp")).switches == ["Inverter temp"]
+    log = read(log_of(f"{headings};Converter stack temp"))
+    assert (log.switches, log.warnings) == (["Converter stack temp"], "")
+
+
+def test_a_stack_or_a_module_that_may_be_of_cells_is_doubted(read):
+    assert "may be of a fuel cell's" in read(log_of("Stack temp;Stack voltage")).warnings
+    assert "may be of a battery" in read(log_of("Module temp;SOC")).warnings
+    with pytest.raises(InputError, match="any of 'Stack temp', 'Inverter temp'"):
+        read(log_of("Stack temp;Inverter temp"))
 
 
 DAY = [0] * 10 + [14, 20, 35, 50, 65, 70, 65, 50, 35, 25, 20, 14] + [0] * 2

@@ -24,6 +24,7 @@ class Tag(Flag):
     SPEED = auto()
     OTHER_QUANTITY = auto()
     NOT_MEASURED = auto()  # a limit, a state or a count
+    REFERENCE = auto()  # a set-point, or something to compare with
     RAW = auto()  # not yet in a unit
     # Where.
     JUNCTION = auto()
@@ -31,6 +32,7 @@ class Tag(Flag):
     CHIP = auto()
     MAYBE_CHIP = auto()  # a word with other uses too, as in "WiFi chip" or "network switch"
     POWER_STAGE = auto()
+    STACK = auto()  # of power modules, or of a fuel cell's or a battery's cells
     MODULE = auto()  # a power module, or a solar panel
     NTC = auto()
     CASE = auto()
@@ -41,6 +43,7 @@ class Tag(Flag):
     OTHER_PART = auto()
     ASSEMBLY = auto()  # another part, which may have switches in it
     MACHINE = auto()  # what the converter serves, which may also name its side of the converter
+    CELLS = auto()  # of a fuel cell, an electrolyzer or a battery
     SOLAR = auto()
     WIND = auto()
     AC = auto()
@@ -79,6 +82,10 @@ _PHRASES = {
     "power_electronics leistungsmodul* leistungsteil* leistungsendstufe* vermogensmodul* "
     "modul*_de_puissance etage_de_puissance modul*_di_potenza stadio_di_potenza modul*_mocy "
     "modul*_de_potencia etapa_de_potencia",
+    Tag.CELLS | Tag.ASSEMBLY: "fuel_cell* fuelcell* pile_a_combustible pila_de_combustible "
+    "*a_a_combustibile",
+    Tag.CELLS | Tag.STACK: "fc_stack",
+    Tag.CELLS | Tag.OTHER_QUANTITY: "h_2_press* h_2_flow* h_2_conc* h_2_druck state_of_charge",
     Tag.POWER_FACTOR: "power_factor leistungsfaktor facteur_de_puissance fa*tor*_d*_poten* cos_phi "
     "cosphi cos_φ cosφ cos_fi pf arbeidsfactor wspolczynnik_mocy",
     Tag.MODULATION: "modulation_index modulation* modulazione modulacion modulacao mod_index "
@@ -128,14 +135,18 @@ _WORDS = {
     "warning count counter number num anzahl nombre numero aantal antal liczba online aktiv actifs "
     "attivi activos installed available connected index idx sample samples row record id nr no n "
     "unnamed table serial version type code enable* cmd command headroom reserve trip over uber* "
-    "ot ok flt today heute oggi hoy lifetime",
+    "ot ok flt today heute oggi hoy lifetime lim thr thresh setp* stpt setting* demand* dmd req "
+    "request* desired wanted goal commanded vorgabe* ziel* wunsch* objetivo obiettivo cible "
+    "impostat* gewenst* streef* zadan* borvarde",
+    Tag.NOT_MEASURED | Tag.REFERENCE: "ref tref tjref referen* riferimento rif bezug*",
     Tag.RAW: "raw roh* adc lsb digits",
     Tag.JUNCTION: "tj* tvj* junc* tjunc* jct *sperrschicht* *jonction *giunzione union juncao "
     "juntura junctie* *sperlaag* złacz* zlacz* prechod* sparrskikt* liitos* перехода 结温",
     Tag.CHIP: "*igbt* tdiode* diod* fwd mos mosfet* fet sic gan tchip* transistor* tranzystor* "
     "thyristor* semiconduct* halbleiter* кристалл*",
     Tag.MAYBE_CHIP: "chip* die switch puce",
-    Tag.POWER_STAGE: "stack endstufe* ipm bridge halfbridge *brucke* pebb",
+    Tag.POWER_STAGE: "endstufe* ipm bridge halfbridge *brucke* pebb",
+    Tag.STACK: "stack* tstack *stapel",
     Tag.MODULE: "tmodul* modul* moduł* модул*",
     Tag.NTC: "ntc tntc thermistor",
     Tag.CASE: "tc tcase case baseplate gehause* gehaeuse* bodenplatte* boitier semelle carcasa "
@@ -161,6 +172,9 @@ _WORDS = {
     Tag.ASSEMBLY: "mcu controller tower *turm* tour mat torre toren* nacelle *gondel* navicella "
     "gondola hub nabe* blade pitch yaw brake *brems* cell",
     Tag.MACHINE: "motor* moteur engine gen generat* generador gerador rotor* batter* bateria akku*",
+    Tag.CELLS: "batter* bateria akku* bms soc soh cell cells zell*",
+    Tag.CELLS | Tag.ASSEMBLY: "pem pemfc sofc brennstoffzell* ele?trol* hydrogen* wasserstoff* "
+    "anod* ?athod* membran* humidifier",
     Tag.SOLAR: "pv solar solare solaire solarp* solarr* solarstr* panel* pannell* panneau* string "
     "mppt",
     Tag.WIND: "wind windspeed windgeschw* windsnelheid ws vent vento viento wiatr*",
@@ -199,6 +213,7 @@ _SYMBOLS = {
     "f": Tag.FREQUENCY,
 }
 _POSITION = re.compile(r"[tdqs] \d\d?|[abcuvw] (?:hi|lo|high|low|hs|ls|top|bot|upper|lower)\b.*")
+_STARRED = re.compile(r"[^*]*\w\*")  # as control engineers write a set-point
 _WILDCARDS = str.maketrans({"*": r"\w*", "?": r"\w", "_": " "})
 _PIECES = str.maketrans("*?_", "   ")
 _DELTA = re.compile(r"(?<![A-Za-z])d[ _]?(?=T)|[Δ∆]")
@@ -265,6 +280,10 @@ def meaning(name: str) -> Meaning:
     )
     if Tag.ASSEMBLY in tags and Tag.CHIP not in tags:
         tags |= Tag.OTHER_PART
+    if Tag.STACK in tags and tags & (Tag.CONVERTER | Tag.CHIP):
+        tags |= Tag.POWER_STAGE
+    if _STARRED.fullmatch(name):
+        tags |= Tag.NOT_MEASURED | Tag.REFERENCE
     if Tag.MAYBE_CHIP in tags and not unknown:
         tags |= Tag.CHIP
     return Meaning(tags, subject, unknown)

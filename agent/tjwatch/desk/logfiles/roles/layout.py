@@ -35,6 +35,10 @@ _SIGNS_OF_LIFE = {
         against={**_NO_SIGN_OF_LIFE, Tag.TEMPERATURE | Tag.JUNCTION | Tag.AC | Tag.MACHINE: NONE},
     ),
 }
+_LOOKALIKES = {
+    Tag.REFERENCE | Tag.JUNCTION: "a set-point or reference",
+    Tag.STACK | Tag.OTHER_PART | Tag.TEMPERATURE: "that of a fuel cell's or a battery's stack",
+}
 _ANY_READING = Role("reading", {NONE: 1}, against={**_NO_SIGN_OF_LIFE, Tag.AMBIENT: NONE})
 
 
@@ -224,6 +228,9 @@ def _no_temperature(signals: Sequence[Signal]) -> Exception:
             f". Tj cannot be estimated from {names_of(currents)}: that needs the RMS of a phase "
             "current in A (--load i_rms=NAME confirms one)"
         )
+    for tags, what in _LOOKALIKES.items():
+        if found := [signal for signal in signals if tags in signal.tags]:
+            advice += f". {names_of(found)} was taken for {what}"
     return signals[0].sheet.remarks.error(
         f"no column looks like a junction temperature. It has {names_of(signals, 30)}; {advice}"
     )

@@ -48,6 +48,7 @@ SENSOR = _thermal(
         Tag.CHIP | T: 8,
         Tag.POWER_STAGE | T: 8,
         Tag.MODULE | T: 6,
+        Tag.STACK | T: 6,
         Tag.CONVERTER | T: 5,
         Tag.CABINET | T: 3,
         T: 2,
@@ -59,7 +60,7 @@ SENSOR = replace(SENSOR, against={**SENSOR.against, Tag.AMBIENT: Tag.HEAT_SINK})
 _SENSOR_KEYS = {
     "tc": Tag.CASE,
     "t_sink": Tag.HEAT_SINK,
-    "t_ntc": Tag.NTC | Tag.CHIP | Tag.POWER_STAGE | Tag.MODULE,
+    "t_ntc": Tag.NTC | Tag.CHIP | Tag.POWER_STAGE | Tag.STACK | Tag.MODULE,
     "t_cabinet": Tag.CABINET | Tag.CONVERTER | T,
 }
 _OTHERS = {

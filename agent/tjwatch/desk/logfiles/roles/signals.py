@@ -144,6 +144,7 @@ def _in_context(signals: list[Signal]) -> list[Signal]:
     """Settle the words whose meaning depends on the other headings."""
     spellings = {plain(signal.name) for signal in signals}
     is_solar = any(signal.tags & Tag.IRRADIANCE for signal in signals)
+    has_cells = any(signal.tags & Tag.CELLS for signal in signals)
     is_bench = is_of_a_bench(signals)
     for signal in signals:
         if "w" + plain(signal.name)[1:] in spellings and signal.unit not in _UNIT_TAGS:
@@ -152,6 +153,8 @@ def _in_context(signals: list[Signal]) -> list[Signal]:
             signal.tags |= Tag.OTHER_QUANTITY  # beside P1, Q1 and S1 are powers
         if is_solar and Tag.MODULE in signal.tags:
             signal.tags |= Tag.SOLAR
+        if has_cells and signal.tags & (Tag.STACK | Tag.POWER_STAGE) == Tag.STACK:
+            signal.tags |= Tag.OTHER_PART
         if is_bench and not signal.tags & Tag.POSITION and "side" not in signal.subject:
             name = " ".join(words(signal.name))
             signal.tags |= Tag.SWING if re.fullmatch(r"d t(v? ?j)?( [kc])?", name) else NONE

@@ -8,6 +8,7 @@ import numpy as np
 from tjwatch.desk.logfiles.cells.lexicon import NONE, STATISTICS, Tag, meaning
 from tjwatch.desk.logfiles.cells.names import plain
 from tjwatch.desk.logfiles.cells.units import SECONDS_PER, TEMPERATURE_UNITS
+from tjwatch.desk.logfiles.roles.histograms import doubt_histogram
 from tjwatch.desk.logfiles.roles.scoring import Role
 from tjwatch.desk.logfiles.roles.signals import Signal, names_of
 from tjwatch.desk.logfiles.roles.temperatures import NOT_A_TEMPERATURE, Switch
@@ -30,10 +31,6 @@ _CYCLE_ROLES = {
         units=(),
     ),
 }
-_COUNT = Role(
-    "count of cycles",
-    headings=dict.fromkeys(("count", "counts", "anzahl", "haufigkeit", "occurrences"), 10),
-)
 _KEYS = {Tag.MAXIMUM: "tj_max", Tag.MINIMUM: "tj_min", Tag.MEAN: "tj_mean", NONE: "tj"}
 
 
@@ -79,11 +76,7 @@ def switch_of(
             "not count up from row to row. Give a log with one row for each cycle, or --column "
             "to count one column as a trace (a table of test results is for tjwatch calibrate)"
         )
-    if not numbered and (counts := [*filter(_weighs_rows, _COUNT.contenders(others))]):
-        raise remarks.error(
-            f"{names_of(counts)} seems to say how many cycles each row stands for, and such a "
-            "histogram cannot be counted. Give a trace, or a log with one row for each cycle"
-        )
+    doubt_histogram(signals, bench.get("cycle"), others)
     remarks.note(f"each row was counted as one cycle, from {names_of(signals.values())}")
     if t_on:
         bench.pop("t_on", None)
@@ -95,11 +88,6 @@ def _numbers_the_rows(cycles: Signal) -> bool:
     """The lives in a table of test results may happen to rise too."""
     is_life = plain(cycles.name) == "nf" or re.search("fail|life|ausfall", plain(cycles.name))
     return not is_life and (cycles.counts_rows or len(cycles.values) == 1)
-
-
-def _weighs_rows(counts: Signal) -> bool:
-    """A count that never changes is of the samples in each row, and one that rises numbers them."""
-    return len(set(counts.values)) > 1 and not (np.diff(counts.values) == 1).all()
 
 
 def _own(role: Role, lead: Signal, others: Sequence[Signal], may_share: bool) -> Signal | None:

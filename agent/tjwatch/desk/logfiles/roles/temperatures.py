@@ -13,7 +13,7 @@ from tjwatch.desk.logfiles.roles.signals import Signal, is_of_a_bench, names_of
 
 T = Tag.TEMPERATURE
 IN_A_SWITCH = Tag.JUNCTION | Tag.POSITION | Tag.CHIP
-_PLACES = IN_A_SWITCH | Tag.POWER_STAGE | Tag.MODULE | Tag.CONVERTER
+_PLACES = IN_A_SWITCH | Tag.POWER_STAGE | Tag.STACK | Tag.MODULE | Tag.CONVERTER
 NOT_A_TEMPERATURE = {
     Tag.NOT_MEASURED | Tag.DEVIATION | Tag.HEATING_TIME | Tag.COOLING_TIME: NONE,
     Tag.OTHER_QUANTITY | Tag.FREQUENCY | Tag.POWER_FACTOR | Tag.MODULATION: NONE,
@@ -23,7 +23,9 @@ NOT_A_TEMPERATURE = {
 NOT_A_READING = {**NOT_A_TEMPERATURE, Tag.SWING: NONE}
 # From these scores on, a heading names a chip, a place near one, or at least a temperature.
 NAMES_A_CHIP, NAMES_A_PLACE, NAMES_A_TEMPERATURE = 8, 5, 3
+_MAY_BE_A_POWER_STAGE = 6
 _FEWEST_TO_JUDGE = 10
+_MOST_LEVELS_OF_A_SETTING = 8
 _COLDEST_PEAK_C = 12
 _LOWEST_RATING_C = 100
 _DOUBTFUL = -3.0  # enough to lose to a heading that is otherwise as good
@@ -79,7 +81,8 @@ JUNCTION = Role(
         Tag.POSITION: NAMES_A_CHIP,
         Tag.POWER_STAGE | T: 7,
         Tag.MODULE | Tag.CONVERTER | T: 7,
-        Tag.MODULE | T: 6,
+        Tag.MODULE | T: _MAY_BE_A_POWER_STAGE,
+        Tag.STACK | T: _MAY_BE_A_POWER_STAGE,
         Tag.NTC: NAMES_A_PLACE,
         Tag.CONVERTER | T: NAMES_A_PLACE,
         Tag.MAYBE_CHIP: 4,
@@ -90,7 +93,7 @@ JUNCTION = Role(
         **NOT_A_READING,
         Tag.CASE | Tag.HEAT_SINK | Tag.AMBIENT | Tag.OTHER_PART: Tag.JUNCTION,
         Tag.CABINET: IN_A_SWITCH | Tag.POWER_STAGE | Tag.CONVERTER,
-        Tag.MACHINE | Tag.SOLAR | Tag.WIND: IN_A_SWITCH | Tag.POWER_STAGE | Tag.CONVERTER,
+        Tag.MACHINE | Tag.SOLAR | Tag.WIND: _PLACES & ~Tag.MODULE,
     },
     units=TEMPERATURE_UNITS,
     by_values=_as_temperature,
@@ -201,9 +204,9 @@ def explain_choice(chosen: list[Signal], signals: Sequence[Signal]) -> None:
             f"nothing says that {names} is measured in the converter; it is merely the only "
             f"temperature that could be. Confirm it with --column {names_of(chosen, 1)}"
         )
-    elif score == JUNCTION.points[Tag.MODULE | T] and any(map(_is_of_a_solar_plant, signals)):
+    elif score == _MAY_BE_A_POWER_STAGE and (other := _other_reading(chosen[0], signals)):
         remarks.warn(
-            f"{names} may be of a solar panel rather than of a power module. Confirm it with "
+            f"{names} may be of {other} rather than of a power module. Confirm it with "
             f"--column {names_of(chosen, 1)}"
         )
     elif score < NAMES_A_CHIP:
@@ -211,8 +214,18 @@ def explain_choice(chosen: list[Signal], signals: Sequence[Signal]) -> None:
             "no column is named as a junction temperature. A sensor beside the chip swings less "
             "than the chip, so its damage is too low (--column chooses others)"
         )
+    if doubtful := [signal for signal in chosen if _may_be_a_setting(signal, chosen, signals)]:
+        remarks.warn(
+            f"{names_of(doubtful)} was counted as a switch, but may be a set-point or a limit. "
+            "Choose the switches with --column"
+        )
     for signal in signals:
-        if Tag.JUNCTION in signal.tags and signal.unit and signal.unit not in TEMPERATURE_UNITS:
+        if Tag.REFERENCE in signal.tags and signal.tags & IN_A_SWITCH and _could_be_read(signal):
+            remarks.warn(
+                f"{names_of([signal])} was left out as a set-point or reference. If it is a "
+                "switch's temperature, give --column for each switch"
+            )
+        elif Tag.JUNCTION in signal.tags and signal.unit and signal.unit not in TEMPERATURE_UNITS:
             remarks.warn(
                 f"{names_of([signal])} was left out, because it seems to be in {signal.unit}. If "
                 "it is a temperature, give --column for it, and --unit"
@@ -222,6 +235,33 @@ def explain_choice(chosen: list[Signal], signals: Sequence[Signal]) -> None:
                 f"{names_of([signal])} was left out, because its first values do not look like a "
                 "switch's temperature. If it is one, give --column for each switch"
             )
+
+
+def _could_be_read(signal: Signal) -> bool:
+    is_temperature = bool(signal.tags & (Tag.JUNCTION | T))
+    return is_temperature and len(set(signal.values)) > 1
+
+
+def _may_be_a_setting(signal: Signal, chosen: list[Signal], others: Sequence[Signal]) -> bool:
+    """An unknown word does not name a switch beside a plain Tj, or on values that only step."""
+    if signal.label or not meaning(signal.name).unknown:
+        return False
+    if any(not each.subject for each in chosen):
+        return True
+    levels = len(set(signal.values))
+    return levels <= _MOST_LEVELS_OF_A_SETTING and any(
+        JUNCTION.score(each) >= NAMES_A_PLACE and len(set(each.values)) > 4 * levels
+        for each in (*chosen, *others)
+    )
+
+
+def _other_reading(lead: Signal, signals: Sequence[Signal]) -> str | None:
+    """What else a stack or a module may be in this log."""
+    if Tag.STACK in lead.tags:
+        return "a fuel cell's or a battery's stack"
+    if any(map(_is_of_a_solar_plant, signals)):
+        return "a solar panel"
+    return "a battery" if any(Tag.CELLS in signal.tags for signal in signals) else None
 
 
 def _is_of_a_solar_plant(signal: Signal) -> bool:

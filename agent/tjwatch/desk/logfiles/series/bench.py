@@ -62,7 +62,13 @@ class CycleRows:
             before = numbers[0] - max(min(numbers[0], usual), 1)
         else:
             before = self._last.values.get("cycle", numbers - 1)[0]
-        repeats: Floats = np.maximum(np.round(np.diff(numbers, prepend=before)), 1)
+        steps = np.round(np.diff(numbers, prepend=before))
+        if np.count_nonzero(steps < -1) * 2 >= max(len(steps), 3):
+            raise remarks.error(
+                "the cycles' numbers fall from row to row, as the counts of a histogram do, and "
+                "that cannot be counted. Give a trace, or a log of cycles with its oldest row first"
+            )
+        repeats: Floats = np.maximum(steps, 1)
         self._cycles += repeats.sum()
         if self._cycles > _MOST_CYCLES:
             raise remarks.error(f"the cycles' numbers make over {_MOST_CYCLES:,.0f} cycles")
