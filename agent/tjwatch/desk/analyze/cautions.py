@@ -8,7 +8,9 @@ from tjwatch.common.warnings import WARNINGS
 from tjwatch.desk.analyze.recording import Recording
 from tjwatch.desk.analyze.summary import is_told_apart
 from tjwatch.desk.logfiles.remarks import counted, listed
+from tjwatch_models.units import HOUR
 
+_SHARE_OF_PAUSES = 0.05  # of the observed time, from which they matter
 _OUT_OF_ORDER = (
     "; if the rows belong to several devices, give --device-column, and if they are only out of "
     "order, --sort"
@@ -67,7 +69,28 @@ def counting_warnings(recording: Recording, reports: list[Report]) -> list[str]:
             f"{_named(stepped, recording)}: the time jumps. What follows was counted as a "
             f"continuation, and its times are shifted to fit{_OUT_OF_ORDER}"
         )
-    return warnings + _gap_warning(recording) + _report_warnings(recording, reports)
+    warnings += _pause_warning(recording) + _gap_warning(recording)
+    return warnings + _report_warnings(recording, reports)
+
+
+def _pause_warning(recording: Recording) -> list[str]:
+    """Where rows are an hour apart, a night may be too short to be a gap."""
+    found = {}
+    for name, detail in recording.details.items():
+        device, pauses = recording.monitor.devices[name], detail.steps.pauses()
+        settings = device.settings
+        is_settled = settings.max_gap or settings.silence == "idle" or device.screen.holds_values
+        if not is_settled and pauses.total_s > _SHARE_OF_PAUSES * device.observed_s:
+            found[name] = pauses
+    if not found:
+        return []
+    most = max(found.values(), key=lambda pauses: pauses.total_s)
+    return [
+        f"{_named(list(found), recording)}: up to {most.total_s / HOUR:,.0f} h without a row, in "
+        f"{counted(most.number, 'pause')}, were counted as observed time, because the rows are so "
+        "far apart. Give --silence idle if the converter sleeps in every pause, or else "
+        f"--max-gap {2.5 * most.usual_step_s / 60:.0f}m"
+    ]
 
 
 def _gap_warning(recording: Recording) -> list[str]:

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from tjwatch.desk.analyze.pauses import Steps
 from tjwatch.desk.analyze.trace import Trace
 from tjwatch_models.arrays import Floats
 from tjwatch_models.counting.wear import CYCLE_WITH_DAMAGE
@@ -21,7 +22,7 @@ class Detail:
 
     def __init__(self, for_page: bool) -> None:
         self._for_page = for_page
-        self.trace = Trace()
+        self.trace, self.steps = Trace(), Steps()
         self.largest: Cycles = np.empty(0, CYCLE_WITH_DAMAGE)
         self.most_damaging: Cycles = np.empty(0, CYCLE_WITH_DAMAGE)
         # By whole kelvin of swing.
@@ -37,6 +38,7 @@ class Detail:
             return
         if self._first_tj is None:
             self._first_tj = self._last_tj = float(tj[0])
+        self.steps.add(seconds)
         starts = np.flatnonzero(seconds == 0)
         if starts.size:
             before = np.where(starts > 0, tj[starts - 1], self._last_tj)

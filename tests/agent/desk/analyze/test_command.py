@@ -357,3 +357,29 @@ def test_simulate_follows_the_rms_of_an_alternating_current(tmp_path):
         ends.append(float(exported(tmp_path / "out.csv")[-1]["tj_u_hi"]))
     assert ends[0] == pytest.approx(ends[1], abs=0.02)
     assert ends[0] > 50
+
+
+@pytest.mark.parametrize("hours_awake", [8, 12, 16])
+def test_nights_that_are_too_short_for_gaps_are_told(result, hours_awake):
+    hours = [24 * day + hour for day in range(6) for hour in range(hours_awake)]
+    content = log_of([3600 * hour for hour in hours], [40 + hour % 24 for hour in hours])
+
+    def told(*flags):
+        found = result(content, *flags)
+        warnings = [each for each in found["warnings"] if "without a row" in each]
+        return found["devices"][0]["observed_h"], warnings
+
+    awake_h = 6 * (hours_awake - 1)
+    observed_h, warnings = told()
+    assert len(warnings) == (observed_h > awake_h)
+    for warning in warnings:
+        assert f"{observed_h - awake_h:.0f} h without a row" in warning
+        assert warning.endswith("--max-gap 150m")
+    assert told("--max-gap", "150m") == (awake_h, [])
+    assert told("--silence", "idle") == (hours[-1], [])
+
+
+def test_the_steps_of_a_daily_log_are_no_pauses(result):
+    days = [0, 1, 2, 3, 5, 6, 7, 8]
+    found = result(log_of([86400 * day for day in days], [40 + day for day in days]))
+    assert not any("without a row" in each for each in found["warnings"])
