@@ -38,8 +38,8 @@ class Detail:
             return
         if self._first_tj is None:
             self._first_tj = self._last_tj = float(tj[0])
-        self.steps.add(seconds)
         starts = np.flatnonzero(seconds == 0)
+        self.steps.add(seconds, len(starts))
         if starts.size:
             before = np.where(starts > 0, tj[starts - 1], self._last_tj)
             found = np.column_stack([tj[starts], np.abs(tj[starts] - before)])

@@ -26,9 +26,9 @@ class Steps:
         self._all = 0
         self._slow: Counter[int] = Counter()
 
-    def add(self, seconds: Floats) -> None:
-        """A step of 0 is a gap."""
-        self._all += int(np.count_nonzero(seconds > 0))
+    def add(self, seconds: Floats, gaps: int) -> None:
+        """A gap stands for no `seconds`, and is no step."""
+        self._all += len(seconds) - gaps
         if seconds.max() >= _SLOW_S:
             self._slow.update((seconds[seconds >= _SLOW_S] / 60).round().astype(int).tolist())
 

@@ -20,7 +20,8 @@ def line_chunks(content: Content, encoding: str | None, remarks: Remarks) -> Ite
     rest = b""
     for chunk in _ascii_compatible(content, encoding, remarks):
         # A final CR may be half of a CRLF.
-        end = max(chunk.rfind(b"\n"), chunk.rfind(b"\r", 0, -1)) + 1
+        end = chunk.rfind(b"\n") + 1
+        end = max(end, chunk.rfind(b"\r", end, -1) + 1)
         if end:
             yield b"".join((rest, memoryview(chunk)[:end])) if rest else chunk[:end]
             rest = b""
