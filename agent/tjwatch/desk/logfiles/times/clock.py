@@ -34,6 +34,9 @@ class Clock:
     def unwind(self, readings: NDArray[np.float64], remarks: Remarks) -> NDArray[np.float64]:
         if not readings.size or not (self.period or self._local):
             return readings
+        if not (self.period or self._zone) and self._is_within_half_an_hour(readings):
+            self._previous = float(readings[-1])
+            return self._shifted(readings, np.zeros(0, np.intp), HOUR)
         steps = np.empty_like(readings)
         steps[0] = 0 if self._previous is None else readings[0] - self._previous
         np.subtract(readings[1:], readings[:-1], out=steps[1:])
@@ -50,6 +53,11 @@ class Clock:
         suspects = np.flatnonzero((steps >= HOUR / 2) | (steps <= -HOUR / 2))
         turned = [i for i in suspects if _is_summer_change(readings[i], steps[i], remarks)]
         return self._shifted(readings, np.array(turned, np.intp), HOUR)
+
+    def _is_within_half_an_hour(self, readings: NDArray[np.float64]) -> bool:
+        """Then no step is a change of summer time, and none need be worked out."""
+        before = readings[0] if self._previous is None else self._previous
+        return bool(max(readings.max(), before) - min(readings.min(), before) < HOUR / 2)
 
     def _shifted(
         self, readings: NDArray[np.float64], jumps: NDArray[np.intp], size: float
