@@ -46,6 +46,8 @@ class AlertBoard:
     def configure(self, rules: Iterable[AlertRule]) -> None:
         self._checks = [(r.name, r.field, r.direction, r.threshold, r) for r in rules]
         self._rules = {check[0]: (order, check[-1]) for order, check in enumerate(self._checks)}
+        self._patterns = list({check[-1].match for check in self._checks})
+        self._shared_checks: dict[tuple[bool, ...], list[_Check]] = {}
         for subject in self._subjects.values():
             subject.checks = None
 
@@ -71,10 +73,10 @@ class AlertBoard:
         subject = self._subjects.get(name) or self._subjects.setdefault(name, _Subject())
         before = len(self._transitions)
         if subject.checks is None:
-            subject.checks = [check for check in self._checks if _applies(check[-1], name)]
-            self._clear_all_but(
-                name, {check[0] for check in subject.checks}, now, "its rule is gone"
-            )
+            subject.checks = self._checks_for(name)
+            if subject.raised or subject.holding_since:
+                kept = {check[0] for check in subject.checks}
+                self._clear_all_but(name, kept, now, "its rule is gone")
         if "remaining_life_low_h" not in values:
             values = {new: values.get(old) for old, new in SUCCESSORS.items()} | values
         if subject.flags:
@@ -152,6 +154,13 @@ class AlertBoard:
             batch.put(name, {"alerts": saved if any(saved.values()) else None})
         batch.alerts += [dict(alert) for alert in self._transitions]
         self._unsaved, self._transitions = set(), []
+
+    def _checks_for(self, name: str) -> list[_Check]:
+        """Subjects that match the same patterns share one list."""
+        key = (name == AGENT, *[matches(pattern, name) for pattern in self._patterns])
+        if key not in self._shared_checks:
+            self._shared_checks[key] = [each for each in self._checks if _applies(each[-1], name)]
+        return self._shared_checks[key]
 
     def _flag_values(self, name: str, now: float) -> Report:
         subject = self._subjects[name]

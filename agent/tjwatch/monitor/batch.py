@@ -94,10 +94,10 @@ class FrameBatch:
         return False
 
     def frame(self) -> Frame:
-        messages, ticks = self.messages, self.ticks
-        tj = unpack_tj(b"".join([each.tj for each in messages]))
-        time = np.concatenate([each.steps + each.stamp / ticks for each in messages])
-        return Frame(messages[0].device, tj, time)
+        first, ticks = self.messages[0], self.ticks
+        starts = np.array([[each.stamp / ticks] for each in self.messages])
+        tj = unpack_tj(b"".join([each.tj for each in self.messages]))
+        return Frame(first.device, tj, (starts + first.steps).ravel())
 
     def has_no_break(self, frame: Frame) -> bool:
         return not count_breaks(frame.time, self.longest_step)

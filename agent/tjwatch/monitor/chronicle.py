@@ -1,8 +1,9 @@
 """When a switch's wear arose: the dates of its timeline, and its damage at some past times."""
 
 import base64
-from collections.abc import Sequence
-from typing import Any, Self
+import struct
+from collections.abc import Callable, Sequence
+from typing import Self
 
 import numpy as np
 
@@ -17,7 +18,7 @@ _SAME_OFFSET_S = 1e-4
 _SHORTEST_S = 60.0  # Between two marks, and of a gap that calls for one.
 _MARKS_PER_DOUBLING = 4  # Of the observed time, while marks are less than an hour apart.
 _MAX_CUTS = 6  # Of either kind in one frame. Older marks would soon be dropped again.
-_MARK = np.dtype([("time", "<f8"), ("observed_s", "<f8"), ("damages", "<f4", 2)])
+_MARK = struct.Struct("<2d2f")  # time, observed seconds, damages
 
 TIME, OBSERVED, FIRST_DAMAGE = range(3)
 """The columns of marks. There is a damage for each of `MECHANISMS`."""
@@ -39,9 +40,9 @@ class Dates:
     def is_new(self, offset: float) -> bool:
         return not self.offsets or abs(offset - self.offsets[-1][1]) > _SAME_OFFSET_S
 
-    def add(self, start: float, offset: float, times_in_use: Floats) -> None:
+    def add(self, start: float, offset: float, times_in_use: Callable[[], Floats]) -> None:
         if len(self.offsets) >= _MAX_OFFSETS:
-            self.offsets = [self.offsets[each] for each in np.unique(self._places(times_in_use))]
+            self.offsets = [self.offsets[each] for each in np.unique(self._places(times_in_use()))]
         self.offsets = [each for each in self.offsets if each[0] < start] + [(start, offset)]
 
     def of(self, times: Floats) -> Floats:
@@ -74,30 +75,43 @@ class Marks:
 
     def __init__(self, text: str = "") -> None:
         self.text = text
-        self._plan(self.rows())
+        self._plan(self._marks())
+
+    def _marks(self) -> list[Sequence[float]]:
+        packed = base64.b64decode(self.text, validate=True)
+        if len(packed) % _MARK.size:
+            raise ValueError("the marks of a switch's wear are cut short")
+        return list(_MARK.iter_unpack(packed))
 
     def rows(self) -> Floats:
-        marks = np.frombuffer(base64.b64decode(self.text, validate=True), _MARK)
-        return np.column_stack([marks["time"], marks["observed_s"], marks["damages"]])
+        return np.array(self._marks()).reshape(-1, FIRST_DAMAGE + len(MECHANISMS))
 
     def set(self, rows: Floats) -> None:
-        while len(rows) > MAX_MARKS:
-            rows = np.delete(rows, _least_telling(rows), axis=0)
-        marks: Any = np.empty(len(rows), _MARK)
-        marks["time"], marks["observed_s"] = rows[:, TIME], rows[:, OBSERVED]
-        marks["damages"] = np.clip(rows[:, FIRST_DAMAGE:], 0.0, 1e30)
-        self.text = base64.b64encode(marks.tobytes()).decode()
-        self._plan(rows)
+        self._keep(rows.tolist())
+
+    def _keep(self, marks: list[Sequence[float]]) -> None:
+        while len(marks) > MAX_MARKS:
+            del marks[_least_telling(np.array(marks))]
+        packed = [
+            _MARK.pack(time, observed_s, *[min(max(each, 0.0), 1e30) for each in damages])
+            for time, observed_s, *damages in marks
+        ]
+        self.text = base64.b64encode(b"".join(packed)).decode()
+        self._plan(marks)
 
     def add(self, time: float, observed_s: float, damages: Sequence[float]) -> None:
-        self.set(self.up_to(time, observed_s, damages))
+        self._keep(self._up_to(time, observed_s, damages))
 
     def up_to(self, time: float, observed_s: float, damages: Sequence[float]) -> Floats:
         """The rows, with a last one that has these values."""
-        rows = self.rows()
-        if not len(rows):  # Wear from before the first mark is taken to have grown evenly.
-            rows = np.array([[time - observed_s, 0.0, 0.0, 0.0]])
-        return np.vstack([rows[rows[:, TIME] < time], [time, observed_s, *damages]])
+        return np.array(self._up_to(time, observed_s, damages))
+
+    def _up_to(
+        self, time: float, observed_s: float, damages: Sequence[float]
+    ) -> list[Sequence[float]]:
+        # Wear from before the first mark is taken to have grown evenly.
+        marks = self._marks() or [(time - observed_s, 0.0, 0.0, 0.0)]
+        return [*(each for each in marks if each[TIME] < time), (time, observed_s, *damages)]
 
     def observed_at(self, time: float) -> float:
         """For a time after the last mark, if there has been no gap since."""
@@ -109,14 +123,15 @@ class Marks:
 
     def cuts(self, time: Floats, seconds: Floats) -> list[int]:
         """Before which of a frame's samples to make a mark."""
-        gaps = np.flatnonzero(seconds[1:] == 0)[-_MAX_CUTS:] + 1
-        span = time[-1] - max(self._due, time[0])
-        ages = span / 2.0 ** np.arange(1, _MAX_CUTS + 1)
-        spread = np.searchsorted(time, time[-1] - ages[ages >= _SHORTEST_S])
-        return sorted({0, *gaps.tolist(), *spread.tolist()})
+        gaps = [each + 1 for each in (seconds[1:] == 0).nonzero()[0][-_MAX_CUTS:].tolist()]
+        last = time.item(-1)
+        span = last - max(self._due, time.item(0))
+        ages = [span / 2**halvings for halvings in range(1, _MAX_CUTS + 1)]
+        spread = [int(time.searchsorted(last - age)) for age in ages if age >= _SHORTEST_S]
+        return sorted({0, *gaps, *spread})
 
-    def _plan(self, rows: Floats) -> None:
-        time, observed_s = rows[-1, :FIRST_DAMAGE].tolist() if len(rows) else (-np.inf, 0.0)
+    def _plan(self, marks: list[Sequence[float]]) -> None:
+        time, observed_s = map(float, marks[-1][:FIRST_DAMAGE]) if marks else (-np.inf, 0.0)
         self._due = time + min(max(observed_s / _MARKS_PER_DOUBLING, _SHORTEST_S), HOUR)
         self._unobserved_s = time - observed_s
 

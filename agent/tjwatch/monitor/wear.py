@@ -81,7 +81,7 @@ class Wear:
             return
         if self.dates.is_new(offset := last - frame.time.item(-1)):
             self.revision += 1
-            self.dates.add(time.item(0), offset, corrections.times_in_use(self))
+            self.dates.add(time.item(0), offset, lambda: corrections.times_in_use(self))
         if not self.marks.is_due(last, observed_s):
             self._count(frame, time, seconds, observed_s, screen, drop)
             return

@@ -59,7 +59,7 @@ def test_a_false_sample_on_top_of_a_true_peak_gives_the_peak_back():
 def test_cycles_keep_their_dates_over_many_clock_steps():
     dates, in_use = Dates(), np.array([150.0, 2050.0])
     for step in range(100):
-        dates.add(100.0 * step, 7.0 * step, in_use)
+        dates.add(100.0 * step, 7.0 * step, lambda: in_use)
     assert dates.of(in_use).tolist() == [150 - 7, 2050 - 140]
     assert len(dates.offsets) <= 16
 

@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from tjwatch.common.frame import Frame
 from tjwatch.monitor.timeline.units import CLOCK_SET
 from tjwatch_models.arrays import Floats
+from tjwatch_models.kernels.screening import count_breaks
 
 SAME_TIME = 1e-6
 """Timestamps this close are one: t0 + i·dt rounds differently in two frames that overlap."""
@@ -155,6 +156,9 @@ class Clock:
 
     def cover(self, time: Floats, longest_step: float) -> None:
         """Add the spans of these times, wherever they lie."""
+        if not count_breaks(time, longest_step):
+            self.cover_spans([[time.item(0), time.item(-1)]], longest_step)
+            return
         steps = np.diff(time)
         breaks = np.flatnonzero(steps > longest_step)
         breaks = np.sort(breaks[np.argsort(steps[breaks])[-_MAX_HOLES:]])
