@@ -108,11 +108,12 @@ class LogWriter:
                 some = subjects[start : start + _SUBJECTS_A_SECTION]
                 contents = [values[subject] for subject in some]
                 raw = b"".join((orjson.dumps([some, list(map(len, contents))]), b"\n", *contents))
-                # Most of a small part is as it was in the record before, which primes zlib.
-                primer = b"" if stands_alone else self._previous.get(name, b"")
+                # Most of a small part is as it was in the records before, which prime zlib.
+                previous = self._previous.get(name, b"")
+                primer = b"" if stands_alone else previous
                 level = _level(name, not stands_alone and len(raw) <= _WINDOW)
                 compressor = zlib.compressobj(level, wbits=-15, zdict=primer)
-                self._previous[name] = raw[-_WINDOW:]
+                self._previous[name] = (previous + raw)[-_WINDOW:]
                 yield name, some, compressor.compress(raw) + compressor.flush(), stands_alone
 
     def _write(self, data: bytes | bytearray, at: int) -> None:
@@ -173,7 +174,7 @@ def _decompress(body: bytes, previous: dict[str, bytes]) -> Changes:
         name = body[start - name_length : start].decode()
         decompressor = zlib.decompressobj(wbits=-15, zdict=previous.get(name, b""))
         raw = decompressor.decompress(body[start : start + length])
-        previous[name] = raw[-_WINDOW:]
+        previous[name] = (previous.get(name, b"") + raw)[-_WINDOW:]
         start += length
         changes.setdefault(name, {}).update(_split(raw))
     return changes
