@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from tjwatch_models.arrays import Floats
 from tjwatch_models.kernels.layout import LARGEST
+from tjwatch_models.kernels.rows import all_usable
 from tjwatch_models.limits import MAX_FREQUENCY_HZ, MAX_RIPPLE_K, MAX_SECONDS
 
 RippledColumns: TypeAlias = tuple[Floats, Floats, Floats, Floats, Floats]
@@ -42,8 +43,13 @@ def as_arrays(tj: ArrayLike, time: ArrayLike) -> tuple[Floats, Floats]:
 
 
 def usable(tj: Floats, time: Floats, *others: Floats) -> Sequence[Floats]:
-    """Leave out the samples whose `tj` is NaN or infinite, and refuse such a `time`."""
+    """Leave out the samples whose `tj` is NaN or infinite, and refuse such a `time`.
+
+    The two are from `as_arrays`.
+    """
     columns = [tj, time, *others]
+    if all_usable(tj, time):
+        return columns
     present = np.abs(tj) <= LARGEST
     if not present.all():
         columns = [column[present] for column in columns]

@@ -45,7 +45,7 @@ from tjwatch_models.kernels.layout import (
     Records,
 )
 from tjwatch_models.kernels.legs import _may_have_foot, newest_point, without_foot
-from tjwatch_models.kernels.rows import contiguous, if_positive, is_contiguous
+from tjwatch_models.kernels.rows import are_usable, contiguous, if_positive, is_contiguous
 from tjwatch_models.kernels.stack import stack_reversals
 from tjwatch_models.kernels.unchecked import ANY_ARRAY, length
 
@@ -253,14 +253,6 @@ def _make_reversals(time: Floats, noise: float, work: Record, found: int) -> Non
     work["direction"], work["extreme"] = side, _beyond(from_tj, work["x"][len(time) - 1], side)
 
 
-@inlined
-def _are_usable(tj: Floats, time: Floats) -> bool:
-    usable = True
-    for i in range(len(tj)):
-        usable &= (abs(tj[i]) <= LARGEST) & (abs(time[i]) <= LARGEST)
-    return usable
-
-
 @fixed_kernel(ANY_ARRAY, ANY_ARRAY, 0.0, A_WORKSPACE)
 def count_noisy(tj: Floats, time: Floats, noise: float, workspace: Records) -> int:
     """Like `count`, for contiguous samples with `noise` K of white noise, which is above 0."""
@@ -272,7 +264,7 @@ def count_noisy(tj: Floats, time: Floats, noise: float, workspace: Records) -> i
     if not (is_contiguous(tj) and is_contiguous(time)):
         return REFUSED
     values, times = contiguous(tj), contiguous(time)
-    if not _are_usable(values, times):
+    if not are_usable(values, times):
         return REFUSED
     if not work["is_noisy"]:
         _begin(work, values[0], times[0], noise)

@@ -1,14 +1,24 @@
-"""Hints to the compiler for loops over a row of samples. None changes a result."""
+"""Checks on a row of samples, and hints to the compiler for loops over one."""
 
 from typing import Any, cast
 
 from tjwatch_models.arrays import Floats
-from tjwatch_models.compiler import USES_NUMBA, inlined
+from tjwatch_models.compiler import USES_NUMBA, fixed_kernel, inlined
+from tjwatch_models.kernels.layout import LARGEST
+from tjwatch_models.kernels.unchecked import ANY_ARRAY
 
 
 @inlined
 def is_contiguous(row: Floats) -> bool:
     return row.strides[0] == 8 or len(row) < 2
+
+
+@inlined
+def are_usable(tj: Floats, time: Floats) -> bool:
+    usable = True
+    for i in range(len(tj)):
+        usable &= (abs(tj[i]) <= LARGEST) & (abs(time[i]) <= LARGEST)
+    return usable
 
 
 def contiguous(row: Floats) -> Floats:
@@ -47,3 +57,9 @@ if USES_NUMBA:
     if_positive = cast(
         Any, intrinsic(lambda _, a, b, c: (float64(float64, float64, float64), _emit_if_positive))
     )
+
+
+@fixed_kernel(ANY_ARRAY, ANY_ARRAY)
+def all_usable(tj: Floats, time: Floats) -> bool:
+    """For contiguous float64 rows of one length."""
+    return are_usable(contiguous(tj), contiguous(time))
