@@ -10,11 +10,11 @@ from typing import Any
 from tjwatch.common.records import Parts
 from tjwatch.config import DeviceConfig, ForecastConfig
 from tjwatch.config.modules import ModuleType
+from tjwatch.monitor import wear_parts
 from tjwatch.monitor.device import Device
 from tjwatch.monitor.drops import DropCounts, Intake, RecentShare
 from tjwatch.monitor.lane import Lane
 from tjwatch.monitor.timeline import saving as timeline_saving
-from tjwatch.monitor.wear import Wear
 
 _PLAIN = (
     "replacements",
@@ -32,14 +32,18 @@ _plain_values = attrgetter(*_PLAIN)
 
 def progress_parts(device: Device) -> Parts:
     """What changes with every frame."""
-    parts = device.wear.progress_parts()
+    parts = wear_parts.progress_parts(device.wear)
     parts["progress"] |= device.live.save() | timeline_saving.progress(device.timeline)
     return parts
 
 
 def slow_parts(device: Device) -> Parts:
     """What most frames leave as it is."""
-    parts, intake, estimator = device.wear.slow_parts(), device.intake, device.live.estimator
+    parts, intake, estimator = (
+        wear_parts.slow_parts(device.wear),
+        device.intake,
+        device.live.estimator,
+    )
     parts["ledger"] |= {name: getattr(device, name) for name in _PLAIN} | {
         "ticks": device.timeline.ticks,
         "clock_steps": intake.clock_steps,
@@ -59,7 +63,7 @@ def slow_signature(device: Device) -> tuple[Any, ...]:
     """Much quicker than `slow_parts`, and differs from an earlier one if they do."""
     intake, estimator = device.intake, device.live.estimator
     return (
-        device.wear.slow_signature(),
+        wear_parts.slow_signature(device.wear),
         timeline_saving.slow_signature(device.timeline),
         _plain_values(device),
         device.screen["seems_on_change"],
@@ -76,7 +80,9 @@ def whole_parts(device: Device) -> Parts:
     """All that `restore` needs. The histograms then count as saved."""
     mechanisms = device.wear.mechanisms.items()
     cells = {f"{name}.cells": [each.tracker.save_cells()] for name, each in mechanisms}
-    return progress_parts(device) | device.wear.findings_parts() | slow_parts(device) | cells
+    return (
+        progress_parts(device) | wear_parts.findings_parts(device.wear) | slow_parts(device) | cells
+    )
 
 
 def restore(
@@ -100,7 +106,7 @@ def restore(
         name,
         settings,
         forecast,
-        Wear.restore(parts, module, settings),
+        wear_parts.restore(parts, module, settings),
         Lane.restore(name, parts["progress"], settings),
         intake,
         timeline_saving.restore(name, parts),

@@ -10,9 +10,9 @@ from tjwatch.common.names import converter_of
 from tjwatch.config import Config
 from tjwatch.config.converters import ConverterConfig, converter_for
 from tjwatch.config.modules import ModuleType, build_modules
-from tjwatch.monitor import saving
+from tjwatch.monitor import saving, wear_parts
 from tjwatch.monitor.device import Device, OnSamples
-from tjwatch.monitor.wear import CASE, POWER, Wear
+from tjwatch.monitor.wear import CASE, POWER
 
 
 @dataclass(slots=True)
@@ -65,7 +65,7 @@ class Setup:
         wear, settings = device.wear, device.settings
         wear.module = module
         if wear.gate_k != settings.gate_k:
-            device.wear = wear = Wear.restore(saving.whole_parts(device), module, settings)
+            device.wear = wear = wear_parts.restore(saving.whole_parts(device), module, settings)
             self.repriced.add(device.name)
         wear.configure(settings)
         # Prior wear is the first module's. It stays when its key is removed, as all wear does.

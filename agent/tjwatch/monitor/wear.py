@@ -1,15 +1,13 @@
 """Everything that is known of one module's wear."""
 
-from collections.abc import Callable, Hashable
-from dataclasses import asdict, dataclass, field
-from functools import lru_cache
+from collections.abc import Callable
+from dataclasses import dataclass, field
 from itertools import pairwise
 
 import numpy as np
-import orjson
 
 from tjwatch.common.frame import Frame
-from tjwatch.common.records import Parts, Report
+from tjwatch.common.records import Report
 from tjwatch.config import DeviceConfig
 from tjwatch.config.modules import ModuleType
 from tjwatch.monitor import corrections
@@ -17,7 +15,6 @@ from tjwatch.monitor.chronicle import CASE, FIRST_DAMAGE, MECHANISMS, POWER, Dat
 from tjwatch.monitor.mechanism import Mechanism, Past, WearSummary
 from tjwatch.monitor.screening import Screen
 from tjwatch.monitor.signal import Ripple, Signal, feed
-from tjwatch_models import WearTracker, lifetime_model
 from tjwatch_models.arrays import Floats
 from tjwatch_models.forecast.drift import READINGS, Drift
 from tjwatch_models.lifetime import LifetimeModel
@@ -51,7 +48,7 @@ class Wear:
     interval_s: float = 0.0
     """The usual time between samples, or 0 if they bring their ripple as a number."""
     revision: int = 0
-    """Counts the changes to `slow_parts` that `slow_signature` would not see otherwise."""
+    """Counts the changes that `wear_parts.slow_signature` would not see otherwise."""
 
     @classmethod
     def begin(cls, module: ModuleType, settings: DeviceConfig) -> "Wear":
@@ -239,89 +236,6 @@ class Wear:
         """What the junction's sensor gives reason for."""
         signal, tracker = self.signals.get(POWER), self.mechanisms[POWER].tracker
         return signal.sensor.warnings(tracker, self.interval_s) if signal else set()
-
-    def progress_parts(self) -> Parts:
-        """The stored parts that change with every frame."""
-        parts: Parts = {
-            "progress": {"case_until_s": self.case_until_s, "interval_s": self.interval_s}
-        }
-        for name, mechanism in self.mechanisms.items():
-            parts[f"{name}.counter"] = mechanism.tracker.save_counter()
-        for name, signal in self.signals.items():
-            parts[f"{name}.sensor"] = signal.save_progress()
-        return parts
-
-    def slow_signature(self) -> Hashable:
-        """Changes whenever `slow_parts` does, and costs far less."""
-        return (
-            self.revision,
-            self.marks.text,
-            self.prior_damage,
-            self.prior_hours,
-            len(self.mechanisms),
-            tuple(self.recovered.items()),
-        )
-
-    def findings_signature(self) -> int:
-        signals = self.signals
-        return hash((*signals, *[signal.sensor.save_findings() for signal in signals.values()]))
-
-    def findings_parts(self) -> Parts:
-        """The stored part that changes about every thousand samples."""
-        return {"sensors": {name: each.save_findings() for name, each in self.signals.items()}}
-
-    def slow_parts(self) -> Parts:
-        """The stored parts that most frames leave as they are."""
-        return {
-            "ledger": {
-                "prior_damage": self.prior_damage,
-                "prior_hours": self.prior_hours,
-                "recovered": self.recovered,
-                "rates": {name: each.save() for name, each in self.mechanisms.items()},
-            },
-            "chronicle": {"offsets": self.dates.offsets, "marks": self.marks.text},
-            "drifts": {name: asdict(drift) for name, drift in self.drifts.items()},
-            "models": {
-                name: {"model": each.model.name, "parameters": each.model.parameters}
-                for name, each in self.mechanisms.items()
-            },
-        }
-
-    @classmethod
-    def restore(cls, parts: Parts, module: ModuleType, settings: DeviceConfig) -> "Wear":
-        """Under the models that it was stored with. Cells are a list: the whole, then changes."""
-        ledger, gate = parts["ledger"], settings.gate_k
-        mechanisms = {}
-        for name, description in parts["models"].items():
-            model = _stored_model(orjson.dumps(description))
-            counter, cells = parts[f"{name}.counter"], parts[f"{name}.cells"]
-            tracker = WearTracker.restore_parts(model, counter, cells, gate=gate)
-            mechanisms[name] = Mechanism.restore(model, tracker, ledger["rates"][name])
-        chronicle = parts.get("chronicle", {})
-        return cls(
-            module,
-            gate,
-            mechanisms,
-            {name: Drift(**drift) for name, drift in parts["drifts"].items()},
-            float(ledger["prior_damage"]),
-            float(ledger["prior_hours"]),
-            float(parts["progress"]["case_until_s"]),
-            {name: float(damage) for name, damage in ledger.get("recovered", {}).items()},
-            settings.noise == "remove",
-            Dates(chronicle.get("offsets", ())),
-            Marks(chronicle.get("marks", "")),
-            {
-                name: Signal.restore(findings, parts[f"{name}.sensor"])
-                for name, findings in parts.get("sensors", {}).items()
-            },
-            float(parts["progress"].get("interval_s", 0.0)),
-        )
-
-
-@lru_cache(maxsize=64)
-def _stored_model(description: bytes) -> LifetimeModel:
-    stored = orjson.loads(description)
-    return lifetime_model(stored["model"], **stored["parameters"])
 
 
 def _faults(readings: Floats, usable: np.typing.NDArray[np.bool_]) -> int:

@@ -11,7 +11,7 @@ from tjwatch.common import history
 from tjwatch.common.names import converter_of
 from tjwatch.common.records import Batch, HistoryPoint, Parts, Report, event
 from tjwatch.common.steps import Steps
-from tjwatch.monitor import saving
+from tjwatch.monitor import saving, wear_parts
 from tjwatch.monitor.device import Device
 from tjwatch.monitor.monitor import Monitor
 from tjwatch.monitor.report import Forecast, converter_report, counted_fields, forecast_for
@@ -25,7 +25,7 @@ _FROM_THE_RATE = ("damage", "damage_conservative", "damage_case", "failure_proba
 _BASIS, _STEADY = ("damage", "damage_case", "observed_h"), 1e-5
 
 # Each stage takes several devices in turn, so that its code stays in the processor's caches.
-_DEVICES_A_STEP = 32
+_DEVICES_A_STEP = 16
 
 
 class Due(Flag):
@@ -127,8 +127,8 @@ class ChangeCollector:
         while monitor.repriced:
             self.journal.start_over(monitor.repriced.pop())
         self.journal.begin_commit()
-        first, second = Due.FIRST_HALF in due, Due.SECOND_HALF in due
-        devices = list(monitor.devices.values() if review or second else monitor.touched)
+        is_due = (Due.FIRST_HALF in due, Due.SECOND_HALF in due)
+        devices = list(monitor.devices.values() if review or is_due[1] else monitor.touched)
         for start in range(0, len(devices), _DEVICES_A_STEP):
             some = devices[start : start + _DEVICES_A_STEP]
             touched = [device for device in some if device in monitor.touched]
@@ -137,18 +137,15 @@ class ChangeCollector:
                 self._unreported.add(device.name)
             for device in some:
                 name = device.name
-                report = name in self._unreported and (
-                    second if name in self._second_half else first
-                )
+                report = name in self._unreported and is_due[name in self._second_half]
                 if review or report or device in monitor.touched:
                     self._review(batch, device, now, report, muted)
-            for device in touched:
-                self._save(batch, device, now)
+            self._save(batch, touched, now)
             monitor.touched.difference_update(touched)
             yield
         unsettled = set(map(converter_of, self.unsettled))
         for name in sorted(self._unreported_converters - unsettled):
-            if self._forecasts[name] and (first or name not in self.converter_reports):
+            if self._forecasts[name] and (is_due[0] or name not in self.converter_reports):
                 self._report_converter(batch, name, now)
                 yield
 
@@ -196,22 +193,25 @@ class ChangeCollector:
             known = last | known
         return not self._alerts.could_change(device.name, known, unknown=last)
 
-    def _save(self, batch: Batch, device: Device, now: float) -> None:
-        name = device.name
-        batch.put(name, _encoded(saving.progress_parts(device)))
-        batch.journal += self.journal.rows(device)
-        self._save_slow_parts(batch, device)
-        (self._holding.add if device.is_holding else self._holding.discard)(name)
-        for kind, message in device.notices.items():
-            batch.events.append(event(now, kind, f"{name}: {message}", name))
-        device.notices.clear()
+    def _save(self, batch: Batch, devices: list[Device], now: float) -> None:
+        for device in devices:
+            batch.put(device.name, _encoded(saving.progress_parts(device)))
+        for device in devices:
+            batch.journal += self.journal.rows(device)
+        for device in devices:
+            name = device.name
+            self._save_slow_parts(batch, device)
+            (self._holding.add if device.is_holding else self._holding.discard)(name)
+            for kind, message in device.notices.items():
+                batch.events.append(event(now, kind, f"{name}: {message}", name))
+            device.notices.clear()
 
     def _save_slow_parts(self, batch: Batch, device: Device) -> None:
         name, signature = device.name, saving.slow_signature(device)
         saved = self._saved.get(name) or self._saved.setdefault(name, _Saved())
-        if (findings := device.wear.findings_signature()) != saved.findings:
+        if (findings := wear_parts.findings_signature(device.wear)) != saved.findings:
             saved.findings = findings
-            batch.put(name, _encoded(device.wear.findings_parts()))
+            batch.put(name, _encoded(wear_parts.findings_parts(device.wear)))
         if signature == saved.signature:
             return
         hashes = array("q")

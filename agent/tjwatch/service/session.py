@@ -92,8 +92,9 @@ class Session:
         self._output.use(connection)
         self._rebirths.use(connection)
         self.withdraw_reports()
+        withheld = state.withheld
         for name, report in (state.changes.reports | state.changes.converter_reports).items():
-            if name not in state.withheld:
+            if name not in withheld:
                 self._output.retain(life_topic(name), report)
         # Publishing alerts again looks like a repeat, so only for a broker that forgot them.
         if not connection.session_present:

@@ -12,7 +12,7 @@ from tests.models.traces import lagged, tracked
 from tests.pulses import DEVICE, T0
 from tjwatch.common.frame import Frame
 from tjwatch.config import Config
-from tjwatch.monitor import Monitor
+from tjwatch.monitor import Monitor, wear_parts
 from tjwatch.monitor.chronicle import POWER
 from tjwatch_models import lifetime_model
 from tjwatch_models.counting.sensor import Sensor
@@ -236,7 +236,11 @@ def fingerprint():
     monitor.take(Frame(DEVICE, tj[1800:], T0 + STEP[1800:2000] / 8, **ripple))
     wear = monitor.devices[DEVICE].wear
     assert wear.fields()["noise_k"] > 0
-    parts = wear.progress_parts() | wear.findings_parts() | wear.slow_parts()
+    parts = (
+        wear_parts.progress_parts(wear)
+        | wear_parts.findings_parts(wear)
+        | wear_parts.slow_parts(wear)
+    )
     return repr((parts, wear.worst_cycles()))
 
 

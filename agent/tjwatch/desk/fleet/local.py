@@ -8,6 +8,7 @@ from tjwatch.common.names import matches
 from tjwatch.common.records import Parts, Report, closed_entry
 from tjwatch.config import Config
 from tjwatch.config.modules import ModuleType, build_modules
+from tjwatch.monitor import wear_parts
 from tjwatch.store import StateReader
 from tjwatch.store.transfer import decode_parts
 
@@ -58,7 +59,6 @@ class LocalReader:
 
     def _wear(self, device: str, parts: Parts) -> "Wear":
         """Under the models that it was stored with, so any module will do."""
-        from tjwatch.monitor.wear import Wear  # It loads the kernels.
 
         module = next(iter(self._modules.values()))
-        return Wear.restore(parts, module, self._config.settings_for(device))
+        return wear_parts.restore(parts, module, self._config.settings_for(device))

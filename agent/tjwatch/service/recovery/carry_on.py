@@ -8,6 +8,7 @@ from tjwatch.common.errors import InputError
 from tjwatch.common.formatting import percent, printable, utc
 from tjwatch.common.names import converter_of
 from tjwatch.common.records import Report
+from tjwatch.monitor import wear_parts
 from tjwatch.monitor.device import Device
 from tjwatch.monitor.wear import CASE, POWER, Wear
 from tjwatch.service.operations.editor import Editor, Record
@@ -104,7 +105,7 @@ def _earlier_record(editor: Editor, name: str, found: Found) -> tuple[Record | N
         story += "is missing"
         # The report came from the record's own models, which this configuration may not have.
         parts, device = decode_parts(export["records"][0]["parts"]), record.device
-        as_published = Wear.restore(parts, device.wear.module, device.settings)
+        as_published = wear_parts.restore(parts, device.wear.module, device.settings)
     _add_unknown_damage(record.device, as_published, report)
     return record, f"{story}. If the controller sends earlier samples again, they count twice"
 
