@@ -21,17 +21,22 @@ _MANY = 24  # Reversals, from which `stack_many` is faster.
 
 
 @inlined
-def count_samples(tj: Floats, time: Floats, work: Record) -> bool:
-    """For one sample or more. False, with nothing changed, if one is unusable."""
+def _find_points(tj: Floats, time: Floats, work: Record) -> int:
+    """Find and time the reversals in one sample or more. Returns what `find_reversals` does."""
     time_before = work["last_time"]
     found = find_reversals(tj, time, work)
-    if found == UNUSABLE:
-        return False
-    work["is_noisy"] = 0
-    time_legs(tj, time, time_before, work, found)
-    if found < _MANY or not stack_many(work, found, -work["direction"]):
+    if found != UNUSABLE:
+        work["is_noisy"] = 0
+        time_legs(tj, time, time_before, work, found)
+    return found
+
+
+@inlined
+def count_samples(tj: Floats, time: Floats, work: Record) -> None:
+    """For a few samples. Nothing changes if one is unusable."""
+    found = _find_points(tj, time, work)
+    if found != UNUSABLE:
         stack_reversals(work, found, -work["direction"])
-    return True
 
 
 @fixed_kernel(ANY_ARRAY, ANY_ARRAY, A_WORKSPACE)
@@ -44,8 +49,11 @@ def count(tj: Floats, time: Floats, workspace: Records) -> int:
     if not 0 <= length(tj) == length(time) <= MAX_CHUNK:
         return REFUSED
     if len(tj):
-        if not count_samples(tj, time, work):
+        found = _find_points(tj, time, work)
+        if found == UNUSABLE:
             return REFUSED
+        if found < _MANY or not stack_many(work, found, -work["direction"]):
+            stack_reversals(work, found, -work["direction"])
         work["ripple_mean"] = math.nan
     return int(work["cycles"])
 

@@ -6,7 +6,7 @@ much as the cycle's arithmetic. So one pass only pairs the points, and a second 
 A point is known by its row in the `reversal_` columns. Those of the old stack follow the new ones.
 """
 
-from numpy import int64, uint64
+from numpy import uint64
 
 from tjwatch_models.compiler import inlined
 from tjwatch_models.kernels.arithmetic import smaller
@@ -80,7 +80,7 @@ def _emit_cycles(work: Record, cycles: int) -> None:
         a = beneath[b]
         tjs = tj[a], tj[b], tj[c], tj[d]
         falls = tj[b] > tj[c]
-        peak = uint64(choose(falls, int64(b), int64(c)))
+        peak = uint64(choose(falls, b, c))
         valley = b ^ c ^ peak  # The other one.
         t_on, ends = heating_time(tjs, leg[peak], leg[d]), (time[peak], time[valley])
         times = time[a], time[b], time[c], time[d]

@@ -54,7 +54,7 @@ def follow_legs(
     gate, side = float(work["gate"]), float(direction)
     top = side * extreme
     while True:
-        i, top = _end_of_leg(tj, i, side, top, gate)
+        i, top = _end_of_leg(tj, time, i, side, top, gate)
         if i >= len(tj):
             return found, int(side), side * top
         note(work, found, side * top, i)
@@ -63,10 +63,14 @@ def follow_legs(
 
 
 @inlined
-def _end_of_leg(tj: Floats, i: int, side: float, top: float, gate: float) -> tuple[int, float]:
+def _end_of_leg(
+    tj: Floats, time: Floats, i: int, side: float, top: float, gate: float
+) -> tuple[int, float]:
     """The first sample from `i` on that is beyond the gate, or the end, and the top before it."""
     while has_groups(tj) and i + GROUP <= len(tj):
         _prefetch_group(tj, i)
+        if len(tj) <= _AHEAD:  # A short chunk would end before its departures arrive.
+            _prefetch_group(time, i)
         new_top = larger(furthest(tj, i, side), top)  # In this order, a top of NaN stays.
         a, b = far_bits(tj, i, side, new_top, gate), far_bits(tj, i + 4, side, new_top, gate)
         c, d = far_bits(tj, i + 8, side, new_top, gate), far_bits(tj, i + 12, side, new_top, gate)
