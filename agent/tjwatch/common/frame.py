@@ -10,13 +10,13 @@ from numpy.typing import NDArray
 
 from tjwatch_models.arrays import Floats
 
+FLOAT32 = np.dtype("<f4")
 TICKS_PER_SECOND = {"s": 1.0, "ms": 1e3, "us": 1e6, "ns": 1e9}
 CHANNELS = ("tc", "ripple_k", "frequency_hz", "vce_on", "rth")
 LOAD_KEYS = ("i_rms", "v_dc", "frequency_hz", "modulation", "v_ac", "power_factor", "switching_hz")
 LOAD_SENSORS = ("tc", "t_ntc", "t_sink")
 """The temperatures that may come with a load, the one nearest to the junction first."""
 _ARRAYS = ("tj", "time", *CHANNELS, "t_ambient", "after_fault")
-_FLOAT32, _FLOAT64 = np.dtype("<f4"), np.dtype(np.float64)
 _LABELS = ("stamped", "boot", "on_change", "sensor")
 
 
@@ -143,12 +143,9 @@ class Packed(NamedTuple):
     """The seconds from the first sample to each. Frames of one shape share this array."""
 
     def frame(self) -> Frame:
-        return Frame(self.device, unpack_tj(self.tj), self.steps, stamps=self.stamp)
-
-
-@np.errstate(invalid="ignore")  # a signalling NaN
-def unpack_tj(packed: bytes) -> Floats:
-    return np.frombuffer(packed, _FLOAT32).astype(_FLOAT64)
+        with np.errstate(invalid="ignore"):  # a signalling NaN
+            tj = np.frombuffer(self.tj, FLOAT32).astype(np.float64)
+        return Frame(self.device, tj, self.steps, stamps=self.stamp)
 
 
 class Rejection(NamedTuple):

@@ -7,9 +7,9 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from tjwatch.common.frame import Frame, Packed, join_frames, unpack_tj
+from tjwatch.common.frame import FLOAT32, Frame, Packed, join_frames
 from tjwatch.monitor.timeline.ordering import Timeline
-from tjwatch_models.kernels.screening import count_breaks
+from tjwatch_models.kernels.screening import count_breaks, unpack_frames
 
 _MAX_SAMPLES, _MAX_PACKED_SAMPLES = 1024, 4096
 _LONGEST_S = 30.0  # The timeline remembers only two samples of a frame.
@@ -95,9 +95,11 @@ class FrameBatch:
 
     def frame(self) -> Frame:
         first, ticks = self.messages[0], self.ticks
-        starts = np.array([[each.stamp / ticks] for each in self.messages])
-        tj = unpack_tj(b"".join([each.tj for each in self.messages]))
-        return Frame(first.device, tj, (starts + first.steps).ravel())
+        starts = np.array([each.stamp / ticks for each in self.messages])
+        packed = np.frombuffer(b"".join([each.tj for each in self.messages]), FLOAT32)
+        tj, time = np.empty(len(packed)), np.empty(len(packed))
+        unpack_frames(packed, starts, first.steps, tj, time)
+        return Frame(first.device, tj, time)
 
     def has_no_break(self, frame: Frame) -> bool:
         return not count_breaks(frame.time, self.longest_step)

@@ -92,8 +92,11 @@ class Recent:
             dict(self.history),
         )
         for subject in subjects:
-            for values in (copy.history, *copy.parts.values(), *copy.cells.values()):
-                values.pop(subject, None)
+            copy.history.pop(subject, None)
+            for parts in copy.parts.values():
+                parts.pop(subject, None)
+            for cells in copy.cells.values():
+                cells.pop(subject, None)
         return copy
 
     def part(self, name: str) -> Iterator[tuple[str, bytes]]:

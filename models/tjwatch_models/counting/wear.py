@@ -108,10 +108,11 @@ class WearTracker:
         """
         if type(tj) is not ndarray or type(time) is not ndarray:  # `count` checks the rest.
             tj, time = samples.as_arrays(tj, time)
-        kept = self._workspace
-        workspace = kept or self._borrow()
-        waiting = count(tj, time, workspace.array)
-        if waiting < BATCH and kept and self.on_cycles is None:
+        workspace = self._workspace
+        if workspace is None:
+            workspace = self._borrow()
+            waiting = count(tj, time, workspace.array)
+        elif (waiting := count(tj, time, workspace.array)) < BATCH and self.on_cycles is None:
             return
         if waiting == REFUSED:
             self._settle()  # An error in the samples must not leave the workspace lent.
@@ -127,10 +128,11 @@ class WearTracker:
             return self.feed(tj, time)
         if type(tj) is not ndarray or type(time) is not ndarray:
             tj, time = samples.as_arrays(tj, time)
-        workspace = self._workspace or self._borrow()
-        if count_noisy(tj, time, float(noise_k), workspace.array) != REFUSED:
-            return self._finish_feed(workspace, [])
-        self._settle()
+        if tj.size < MAX_CHUNK:
+            workspace = self._workspace or self._borrow()
+            if count_noisy(tj, time, float(noise_k), workspace.array) != REFUSED:
+                return self._finish_feed(workspace, [])
+            self._settle()
         return self._feed_in_chunks(
             lambda tj, time, work: count_noisy(tj, time, float(noise_k), work),
             samples.usable(*samples.as_arrays(tj, time)),
@@ -194,7 +196,7 @@ class WearTracker:
     def _feed_in_chunks(
         self, kernel: Callable[..., int], columns: Sequence[Floats], size: int
     ) -> None:
-        workspace = self._borrow()
+        workspace = self._workspace or self._borrow()
         closed: list[Records] = []
         for chunk in samples.chunks(columns, size):
             waiting = kernel(*chunk, workspace.array)

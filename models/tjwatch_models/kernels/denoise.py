@@ -44,7 +44,7 @@ from tjwatch_models.kernels.layout import (
     Record,
     Records,
 )
-from tjwatch_models.kernels.legs import _may_have_foot, newest_point, without_foot
+from tjwatch_models.kernels.legs import may_have_foot, newest_point, without_foot
 from tjwatch_models.kernels.rows import are_usable, contiguous, if_positive, is_contiguous
 from tjwatch_models.kernels.stack import stack_reversals
 from tjwatch_models.kernels.unchecked import ANY_ARRAY, length
@@ -244,7 +244,7 @@ def _make_reversals(time: Floats, noise: float, work: Record, found: int) -> Non
         height = _pooled(level, work["reversal_tj"][row], error, _LEVEL_MEMORY)
         reversal, departure = _beyond(from_tj, height, side), work["reversal_time"][row]
         rise, leg = reversal - from_tj, departure - from_time
-        if _may_have_foot(rise, leg):
+        if may_have_foot(rise, leg):
             _measure_feet(time, work, number, work["confirmed_by"][row], from_tj, from_time, side)
             leg = without_foot(work, rise, leg)
         work["reversal_tj"][row], work["reversal_leg"][row] = reversal, leg

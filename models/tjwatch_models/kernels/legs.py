@@ -39,7 +39,7 @@ def time_legs(tj: Floats, time: Floats, time_before: float, work: Record, found:
             any_long |= legs[i + 1] > _SHORT_LEG_S
         for i in range(found if any_long else 0):
             rise = tjs[i] - from_tj
-            if _may_have_foot(rise, legs[i]):
+            if may_have_foot(rise, legs[i]):
                 _measure_feet(tj, time, time_before, work, i, from_tj, from_time, rise)
                 legs[i] = without_foot(work, rise, legs[i])
             from_tj, from_time = tjs[i], times[i]
@@ -57,7 +57,7 @@ def newest_point(work: Record) -> tuple[float, float]:
 
 
 @inlined
-def _may_have_foot(rise: float, leg: float) -> bool:
+def may_have_foot(rise: float, leg: float) -> bool:
     return (leg > _SHORT_LEG_S) & (_FOOT_SHARE * rise >= FOOT_HEIGHTS_K[0])
 
 
@@ -90,7 +90,7 @@ def _measure_feet(
 def without_foot(work: Record, rise: float, leg: float) -> float:
     """The duration of the leg that `feet` describe."""
     foot = 0.0
-    if _may_have_foot(rise, leg):
+    if may_have_foot(rise, leg):
         for which in range(_FEET):
             if _FOOT_SHARE * rise >= FOOT_HEIGHTS_K[which]:
                 foot = float(work["feet"][which])

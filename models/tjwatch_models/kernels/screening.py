@@ -54,6 +54,17 @@ def count_breaks(time: Floats, longest: float) -> int:
     return max(len(time) - 1, 0) - good
 
 
+@fixed_kernel(np.zeros(1, np.float32), _FLOATS, _FLOATS, _FLOATS, _FLOATS)
+def unpack_frames(packed: Any, starts: Floats, steps: Floats, tj: Floats, time: Floats) -> None:
+    """Fill `tj` and `time` from frames that each have a start, and the same `steps` from it."""
+    for index in range(len(packed)):
+        tj[index] = float(packed[index])
+    for frame in range(len(starts)):
+        start, times = starts[frame], time[frame * len(steps) :]
+        for index in range(len(steps)):
+            times[index] = steps[index] + start
+
+
 @fixed_kernel(_STATES, _FLOATS, _FLOATS)
 def count_implausible(states: Any, sentinels: Floats, tj: Floats) -> int:
     """More than 0 if a temperature is NaN, out of range or a sentinel."""
