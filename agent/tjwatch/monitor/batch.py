@@ -70,6 +70,8 @@ class FrameBatch:
     ticks: float
     longest_step: float
     newest: float
+    ends_in_doubt: bool = False
+    """Whether messages after these may have been lost."""
 
     @classmethod
     def begin(cls, timeline: Timeline, packed: Packed) -> "FrameBatch | None":
@@ -87,6 +89,7 @@ class FrameBatch:
             self.longest_step / 8 < start - self.newest <= self.longest_step
             and (len(messages) + 1) * len(steps) <= _MAX_PACKED_SAMPLES
             and (not messages or steps is messages[0].steps)
+            and not self.ends_in_doubt
         ):
             messages.append(packed)
             self.newest = start + steps.item(-1)

@@ -152,6 +152,8 @@ class Device:
         else:
             for packed in batch.messages:
                 self._take(packed.frame(), self.now)
+        if batch.ends_in_doubt:
+            self.doubt_silence()
 
     def review(self, now: float) -> bool:
         """Let the passing of time decide on held samples. True if anything changed."""
@@ -173,6 +175,9 @@ class Device:
 
     def doubt_silence(self) -> None:
         """Samples may have been lost, so the present silence is neither idle nor a steady value."""
+        if isinstance(self._batch, FrameBatch):  # Counting a fleet's at once would stall the page.
+            self._batch.ends_in_doubt = True
+            return
         self.flush()
         if self.holds_values:  # Such protocols queue nothing for an agent that is away.
             self.screen.end_hold()

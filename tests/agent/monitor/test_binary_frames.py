@@ -61,3 +61,15 @@ def test_frames_wait_until_there_are_4096_samples():
     # The first starts the clock. Four more are counted when the sixth finds no room.
     assert bench.monitor.tally.accepted == 5000
     assert bench.report(DEVICE)["samples"] == 7000
+
+
+@pytest.mark.parametrize(("is_doubted", "observed_s"), [(False, 3899), (True, 398)])
+def test_a_silence_after_waiting_frames_is_idle_unless_it_is_doubted(is_doubted, observed_s):
+    """300 samples a second apart, and 100 more from second 3,800 on."""
+    bench = Bench(devices=[{"match": "#", "silence": "idle"}])
+    for message in messages(temperatures(300), 100):
+        bench.send(binary_frame(**message), after=100)
+    if is_doubted:
+        bench.monitor.doubt_silence()
+    bench.send(binary_frame(T0 + 3800, 1, temperatures(100)), after=3600)
+    assert bench.report()["observed_h"] * 3600 == pytest.approx(observed_s)
