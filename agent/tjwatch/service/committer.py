@@ -4,6 +4,7 @@ import asyncio
 import gc
 import logging
 import math
+import statistics
 import time
 from collections import deque
 from collections.abc import Callable
@@ -148,8 +149,10 @@ class Committer:
         # The next one starts early by as long as a commit takes, so that it ends on time.
         self._durations.append(time.monotonic() - now)
         lead = min(max(self._durations), agent.commit_interval / 5)
-        # With intervals too short for the load, counting still gets half of the time.
-        rested_at = now + 2 * self._durations[-1]
+        if self._state.store.is_log_full:  # A checkpoint takes about twice as long.
+            lead *= 2
+        # With intervals too short for the load, reading still gets as long as a commit needs.
+        rested_at = now + self._durations[-1] + statistics.median_low(self._durations)
         self._commit_at = max(now + agent.commit_interval - lead, rested_at)
         self._report_at = max(self._report_at, rested_at)
         if self._state.problem is not None:

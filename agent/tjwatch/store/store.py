@@ -109,11 +109,17 @@ class Store:
         self._recent = Recent()
         self._close_log()
 
+    @property
+    def is_log_full(self) -> bool:
+        """Whether the next write is a checkpoint for that reason."""
+        if (log := self._log) is None:
+            return False
+        most_bytes = max(_MAX_BYTES, _MAX_VERSIONS * log.largest_record)
+        return log.records >= _MAX_RECORDS or log.size > most_bytes
+
     def _can_log(self, log: LogWriter, batch: Batch) -> bool:
-        is_long = log.records >= _MAX_RECORDS or log.size > max(
-            _MAX_BYTES, _MAX_VERSIONS * log.largest_record
-        )
-        return not (self._needs_checkpoint or batch.restarted or is_long) and log.is_in_place
+        is_due = self._needs_checkpoint or batch.restarted or self.is_log_full
+        return not is_due and log.is_in_place
 
     def _append(self, log: LogWriter, batch: Batch, changes: Changes, now: float) -> Steps[None]:
         """What is rare goes to SQLite, and so do reports that do not go out at once."""
