@@ -149,8 +149,8 @@ class Committer:
         # The next one starts early by as long as a commit takes, so that it ends on time.
         self._durations.append(time.monotonic() - now)
         lead = min(max(self._durations), agent.commit_interval / 5)
-        if self._state.store.is_log_full:  # A checkpoint takes about twice as long.
-            lead *= 2
+        if self._state.store.is_log_full:  # A checkpoint takes about three times as long.
+            lead *= 3
         # With intervals too short for the load, reading still gets as long as a commit needs.
         rested_at = now + self._durations[-1] + statistics.median_low(self._durations)
         self._commit_at = max(now + agent.commit_interval - lead, rested_at)
