@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tjwatch.desk.logfiles.remarks import Remarks, quoted
-from tjwatch.desk.logfiles.series.run import Run, joined
-from tjwatch.desk.logfiles.series.sleep import MOST_HELD, SHORTEST_NIGHT_S, SignsOfLife
+from tjwatch.desk.logfiles.series.run import Run
+from tjwatch.desk.logfiles.series.sleep import SHORTEST_NIGHT_S, NightFilter, SignsOfLife
 from tjwatch_models.arrays import Floats
 
 _COLD_C = -20.0
@@ -21,7 +21,7 @@ _FEWEST_ROWS = 4
 _MOST_LEVELS = 100
 
 
-class ColdFilter:
+class ColdFilter(NightFilter):
     """Leaves out a cold level that the reading jumps to and keeps for a night, without load.
 
     A real night cools gradually. `zero` is what a written 0 is in °C: that is the `SleepFilter`'s.
@@ -33,24 +33,8 @@ class ColdFilter:
         self._before = np.nan  # the last reading
         self._levels: set[float] = set()  # at which it has slept
         self._has_doubted = False
-        self._held: Run | None = None
 
-    def push(self, run: Run, remarks: Remarks) -> Iterator[Run]:
-        """Cold readings at the end wait for the one that follows them."""
-        run = run if self._held is None else joined([self._held, run])
-        self._held, readings = None, run.values[run.sensor]
-        if self._is_cold(readings[-1:]):
-            end = int(np.flatnonzero(~self._is_cold(readings)).max(initial=-1)) + 1
-            if len(run) - end < MOST_HELD:
-                self._held, run = joined([run[end:]]), run[:end]
-        if len(run):
-            yield from self._judged(run, remarks)
-
-    def finish(self, remarks: Remarks) -> Iterator[Run]:
-        if self._held is not None:
-            yield from self._judged(self._held, remarks)
-
-    def _is_cold(self, readings: Floats) -> NDArray[np.bool_]:
+    def _is_in_doubt(self, readings: Floats) -> NDArray[np.bool_]:
         return np.asarray((readings <= _COLD_C) & (readings != self._zero))
 
     def _judged(self, run: Run, remarks: Remarks) -> Iterator[Run]:
@@ -70,7 +54,7 @@ class ColdFilter:
         ends = np.append(starts[1:], len(readings))
         levels = np.minimum.reduceat(readings, starts)
         is_flat = np.maximum.reduceat(readings, starts) - levels <= _FLAT_K
-        is_cold = is_flat & self._is_cold(levels)
+        is_cold = is_flat & self._is_in_doubt(levels)
         is_apart = is_cold & (np.fmin(steps[starts], steps[ends]) >= _JUMP_K)
         is_long = ends - starts >= _FEWEST_ROWS
         is_night = is_long & (run.time[ends - 1] - run.time[starts] >= SHORTEST_NIGHT_S)

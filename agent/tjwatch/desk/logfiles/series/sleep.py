@@ -1,5 +1,6 @@
 """Leaves out the zeros that a sleeping inverter logs in place of a temperature."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Iterator
 
 import numpy as np
@@ -16,7 +17,7 @@ _NEAR_K = 2.0
 _JUMP_K = 5.0
 SHORTEST_NIGHT_S = 4 * HOUR
 _LONGEST_CROSSING = 2  # rows
-MOST_HELD = 100_000
+_MOST_HELD = 100_000
 
 
 class SignsOfLife:
@@ -34,7 +35,33 @@ class SignsOfLife:
         return ~np.logical_or.reduce(alive) if alive else None
 
 
-class SleepFilter:
+class NightFilter(ABC):
+    """Doubtful readings at the end of a run wait for the reading that follows them."""
+
+    _held: Run | None = None
+
+    def push(self, run: Run, remarks: Remarks) -> Iterator[Run]:
+        run = run if self._held is None else joined([self._held, run])
+        self._held, readings = None, run.values[run.sensor]
+        if self._is_in_doubt(readings[-1:]):
+            end = int(np.flatnonzero(~self._is_in_doubt(readings)).max(initial=-1)) + 1
+            if len(run) - end < _MOST_HELD:
+                self._held, run = joined([run[end:]]), run[:end]
+        if len(run):
+            yield from self._judged(run, remarks)
+
+    def finish(self, remarks: Remarks) -> Iterator[Run]:
+        if self._held is not None:
+            yield from self._judged(self._held, remarks)
+
+    @abstractmethod
+    def _is_in_doubt(self, readings: Floats) -> NDArray[np.bool_]: ...
+
+    @abstractmethod
+    def _judged(self, run: Run, remarks: Remarks) -> Iterator[Run]: ...
+
+
+class SleepFilter(NightFilter):
     """Zeros are true where the converter is awake, or where the temperature runs through them.
 
     `zero` is what a written 0 is in °C. 0 °C counts as one too: a portal may convert it to 32 °F.
@@ -45,23 +72,9 @@ class SleepFilter:
         self._before: Floats = np.full(2, np.nan)  # the last readings
         self._has_slept = False
         self._signs = SignsOfLife()
-        self._held: Run | None = None
 
-    def push(self, run: Run, remarks: Remarks) -> Iterator[Run]:
-        """Zeros at the end wait for the reading that follows them."""
-        run = run if self._held is None else joined([self._held, run])
-        self._held, readings = None, run.values[run.sensor]
-        if readings[-1] in self._zeros:
-            awake = np.flatnonzero(readings != readings[-1])
-            end = int(awake[-1]) + 1 if awake.size else 0
-            if len(run) - end < MOST_HELD:
-                self._held, run = joined([run[end:]]), run[:end]
-        if len(run):
-            yield from self._judged(run, remarks)
-
-    def finish(self, remarks: Remarks) -> Iterator[Run]:
-        if self._held is not None:
-            yield from self._judged(self._held, remarks)
+    def _is_in_doubt(self, readings: Floats) -> NDArray[np.bool_]:
+        return np.asarray((readings == readings[-1]) & (readings[-1] in self._zeros))
 
     def _judged(self, run: Run, remarks: Remarks) -> Iterator[Run]:
         idle = self._signs.idle(run)
