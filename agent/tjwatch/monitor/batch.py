@@ -79,6 +79,8 @@ class FrameBatch:
         clock = timeline.clear_way(True, None)
         if clock is None or len(packed.steps) == 1:
             return None
+        if abs(packed.steps.item(1) - clock.interval) > clock.interval / 64:
+            return None  # The clock must learn the new rate, to see a missing frame.
         batch = cls([], timeline.ticks, clock.longest_step, clock.end)
         return batch if batch.add(packed) else None
 

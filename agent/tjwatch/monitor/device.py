@@ -75,7 +75,9 @@ class Device:
         batch = self._batch
         if not (isinstance(batch, FrameBatch) and batch.add(packed)):
             self.flush()
-            batch = self._batch = FrameBatch.begin(self.timeline, packed)
+            # The first Tj that is sent must end an estimate at once.
+            batch = None if self.is_estimated else FrameBatch.begin(self.timeline, packed)
+            self._batch = batch
         if batch is None:
             self.take(packed.frame(), now)
         else:
@@ -147,7 +149,6 @@ class Device:
     def _count_frames(self, batch: FrameBatch) -> None:
         frame = batch.frame()
         if self.live.screen.accepts_all(frame.tj) and batch.has_no_break(frame):
-            self.is_estimated = False
             counting.count_run(self, self.timeline.extend(frame, self.now, len(batch.messages)))
         else:
             for packed in batch.messages:

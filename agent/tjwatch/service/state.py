@@ -199,7 +199,7 @@ class AgentState:
             return
         if schema.is_damage(error) and not self._rebuilding:
             try:
-                self._rebuild(str(error))
+                self._rebuild(error)
             except schema.STORAGE_ERRORS as second_error:
                 error = second_error
             else:
@@ -213,25 +213,33 @@ class AgentState:
             )
         self.problem = problem
 
-    def _rebuild(self, fault: str) -> None:
+    def _rebuild(self, fault: Exception) -> None:
         """All wear is in memory, so damage found while running costs only history and outbox."""
         self.store.abandon()
+        if isinstance(fault, schema.DamagedLog):
+            story = f"the state's commit log cannot be read back ({fault})"
+        else:
+            story = self._replace_state_file(str(fault))
+        self.store.forget_recent()
+        self._unwritten, self._rebuilding, self._saved_health = False, True, {}
+        self.changes.forget_what_is_saved()
+        self.lookups.forget_what_is_saved()
+        self._note_restored(f"{story}. All wear is written again from memory")
+
+    def _replace_state_file(self, fault: str) -> str:
+        """With a backup, or else with an empty one. Returns what happened."""
         try:
             stored, story = opening.restore_state(self.state_dir, _read_everything, fault)
         except InputError:
             stored, kept = [], backups.set_aside(self.state_dir)
             schema.create(self.state_dir / schema.STATE_FILE)
             story = f"the state file was damaged ({fault}), and is kept as {kept}"
-        self.store.forget_recent()
         old = self._next
         self._next = Batch(old.restarted, old.closed, alerts=old.alerts, events=old.events)
-        self._unwritten, self._rebuilding, self._saved_health = False, True, {}
         for name in set(stored) - self.monitor.devices.keys():  # retired since the backup
             self._next.restarted.append(name)
             self.changes.remove(name, self._next)
-        self.changes.forget_what_is_saved()
-        self.lookups.forget_what_is_saved()
-        self._note_restored(f"{story}. All wear is written again from memory")
+        return story
 
     def _note_restored(self, message: str) -> None:
         log.critical("%s", message)

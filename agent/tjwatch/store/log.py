@@ -37,9 +37,12 @@ class Section(NamedTuple):
     checksum: int
 
     def read(self) -> dict[str, bytes]:
-        packed = os.pread(self.file, self.size, self.start)
+        try:
+            packed = os.pread(self.file, self.size, self.start)
+        except OSError as error:
+            raise schema.DamagedLog(str(error)) from None
         if zlib.crc32(packed) != self.checksum:
-            raise schema.DamagedState("its commit log was changed under the running agent")
+            raise schema.DamagedLog("a checksum is wrong")
         return _split(zlib.decompress(packed, wbits=-15))
 
 

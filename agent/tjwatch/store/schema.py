@@ -67,6 +67,10 @@ class DamagedState(Exception):
     """The file is not, or no longer, a whole state file."""
 
 
+class DamagedLog(DamagedState):
+    """The running agent cannot read back its commit log. The state file itself is sound."""
+
+
 STORAGE_ERRORS = (sqlite3.Error, OSError, DamagedState)
 
 

@@ -8,6 +8,7 @@ import pytest
 
 from tests.agent.bench import Bench
 from tests.agent.monitor.streams import messages, temperatures
+from tests.agent.monitor.test_estimated_devices import LOAD, SECTIONS, send
 from tests.agent.monitor.test_mixed_faults import KILL, Again, mix
 from tests.pulses import DEVICE, T0
 from tests.system.harness import binary_frame
@@ -73,3 +74,22 @@ def test_a_silence_after_waiting_frames_is_idle_unless_it_is_doubted(is_doubted,
         bench.monitor.doubt_silence()
     bench.send(binary_frame(T0 + 3800, 1, temperatures(100)), after=3600)
     assert bench.report()["observed_h"] * 3600 == pytest.approx(observed_s)
+
+
+def test_a_frame_that_is_late_just_after_the_rate_has_risen_still_counts():
+    fast = messages(temperatures(200), 50, T0 + 20, 0.01)
+    sent = [*messages(temperatures(20), 20), *(fast[index] for index in (0, 2, 1, 3))]
+    one_by_one, together = both_ways(sent)
+    assert together["samples"] == 220
+    assert_same(one_by_one, together)
+
+
+def test_the_first_frame_ends_an_estimate():
+    bench, load = Bench(**SECTIONS), LOAD | {"i_rms": 100, "t_sink": 50}
+    for second in range(20):
+        send(bench, load | {"t": T0 + second}, after=1)
+    (name,) = (each for each in bench.monitor.devices if each.endswith("/switch"))
+    bench.send(binary_frame(T0 + 20, 1, [100, 101]), name, after=1)
+    send(bench, load | {"t": T0 + 22}, after=1)
+    report = bench.wait(20).report(name)
+    assert (report["samples"], report["tj"]) == (22, 101)

@@ -6,6 +6,7 @@ import pytest
 
 from tests.agent.bench import Bench
 from tests.pulses import DEVICE, LIFE, T0, pulses
+from tests.system.harness import binary_frame
 from tjwatch.common.steps import finish
 from tjwatch.service.changes import Due
 from tjwatch.service.recovery.carry_on import Found, carry_on
@@ -22,7 +23,7 @@ def new_gateway(folder, now=T0):
 
 
 def receive(bench, frame, device=DEVICE):
-    payload = json.dumps(frame).encode()
+    payload = frame if isinstance(frame, bytes) else json.dumps(frame).encode()
     for decoded in bench.decoder.decode(f"tjwatch/{device}/tj", payload):
         bench.state.accept(decoded, bench.now)
 
@@ -40,6 +41,18 @@ def test_another_module_on_the_new_gateway_adds_no_damage_of_its_own(tmp_path):
     new.commit()
     damage = new.restart(modules={"generic": STRONGER}).report()["damage"]
     assert damage == pytest.approx(210 / LIFE * 2**0.716, rel=2e-3)
+
+
+def test_samples_that_are_counted_again_are_in_the_health_once(tmp_path):
+    old = Bench(tmp_path / "old", now=T0 + 400)
+    old.send(pulses(100)).commit()
+    record = record_of(DEVICE, old.state.store.reader, "old", old.now)
+    new = new_gateway(tmp_path / "new", T0 + 1040)
+    for start in range(401, 421, 4):
+        receive(new, binary_frame(T0 + start, 1, [70, 100, 70, 40]))
+    carry_on(new.state.editor(new.now), {DEVICE: Found([record], [])})
+    assert new.report()["samples"] == 401 + 20
+    assert new.monitor.tally.accepted == 20
 
 
 def test_alerts_do_not_wait_for_the_servers(tmp_path):

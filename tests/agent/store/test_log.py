@@ -1,5 +1,6 @@
 """The commit log. A copy of the directory stands in for what a power cut leaves."""
 
+import errno
 import shutil
 import sqlite3
 
@@ -164,11 +165,23 @@ def test_a_fleets_commits_are_read_back_from_the_log(fleet):
     assert cycles_in_histograms(crashed) == cycles_in_histograms(fleet.restart()) == expected
 
 
-def test_a_fleets_log_that_is_damaged_under_the_agent_costs_no_wear(fleet):
-    log = fleet.state_dir / "state.db-log"
-    log.write_bytes(bytes(log.stat().st_size))
+@pytest.mark.parametrize("fault", ["overwritten", "unreadable"])
+def test_a_fleets_log_that_fails_under_the_agent_costs_no_wear(fleet, fault, monkeypatch):
+    def fail(*_):
+        raise OSError(errno.EIO, "Input/output error")
+
+    fleet.state.note("earlier", "It is in SQLite.")
+    fleet.commit()
+    if fault == "overwritten":
+        log = fleet.state_dir / "state.db-log"
+        log.write_bytes(bytes(log.stat().st_size))
+    else:
+        monkeypatch.setattr("os.pread", fail)
     fleet.state.store.abandon()  # so that the next commit is a checkpoint
     fleet.send({"t": T0 + 37, "tj": 40}, "s/c/0")
     assert fleet.state.commit(fleet.now, report=True) is None
-    assert [each["event"] for each in fleet.commit().events] == ["state_restored"]
+    fleet.commit()
     assert sum(cycles_in_histograms(fleet.restart()).values()) == 65 * 12 + 65 * 9
+    events = fleet.state.store.reader.events(9)
+    assert [each["event"] for each in events] == ["earlier", "state_restored"]
+    assert not list(fleet.state_dir.glob("broken-*"))

@@ -51,6 +51,7 @@ def carry_on(editor: Editor, found: dict[str, Found]) -> None:
     for name, (record, story) in earlier.items():
         damage = percent(editor.report(record.device)["damage"])
         record.device.doubt_silence()
+        editor.monitor.devices[name].flush()  # into the health's totals
         if name not in replayed:
             meanwhile = Record(editor.record(name).device)
             meanwhile.absorb(record)
@@ -66,6 +67,8 @@ def carry_on(editor: Editor, found: dict[str, Found]) -> None:
     totals = tally.accepted, tally.dropped.copy()  # The health has these samples already.
     for decoded, arrival in (each for _, kept in replays for each in kept):
         editor.monitor.accept(decoded, arrival)
+    for name in replayed:
+        editor.monitor.devices[name].flush()
     tally.accepted, tally.dropped = totals
     editor.store.outbox.withdraw({*earlier, *(converter_of(name) for name in earlier)})
 
