@@ -50,6 +50,7 @@ def test_samples_that_are_counted_again_are_in_the_health_once(tmp_path):
     new = new_gateway(tmp_path / "new", T0 + 1040)
     for start in range(401, 421, 4):
         receive(new, binary_frame(T0 + start, 1, [70, 100, 70, 40]))
+    new.commit()
     carry_on(new.state.editor(new.now), {DEVICE: Found([record], [])})
     assert new.report()["samples"] == 401 + 20
     assert new.monitor.tally.accepted == 20
