@@ -9,9 +9,12 @@ import numpy as np
 
 from tjwatch.common.frame import FLOAT32, Frame, Packed, join_frames
 from tjwatch.monitor.timeline.ordering import Timeline
+from tjwatch_models.compiler import COMPILED
 from tjwatch_models.kernels.screening import count_breaks, unpack_frames
 
-_MAX_SAMPLES, _MAX_PACKED_SAMPLES = 1024, 4096
+_MAX_SAMPLES = 1024
+# Interpreted kernels gain nothing from waiting frames, which would only make each commit long.
+_MAX_PACKED_SAMPLES = 4096 if COMPILED else 0
 _LONGEST_S = 30.0  # The timeline remembers only two samples of a frame.
 
 
