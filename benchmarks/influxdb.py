@@ -72,7 +72,7 @@ def measure_size(folder: Path, reports: Sequence[Report]) -> None:
         write(server, reports)
         wait_until(lambda: not _bytes(folder, "*.wal"), "the write-ahead log to empty")
     del os.environ["INFLUXDB_DATA_CACHE_SNAPSHOT_WRITE_COLD_DURATION"]
-    print(f"on disk: {_bytes(folder, '*.tsm') / len(reports):.0f} B a point, of {len(reports):,}")
+    print(f"on disk: {_bytes(folder, '*.tsm') / len(reports):.0f} B a report, of {len(reports):,}")
 
 
 def measure_fleet(folder: Path, reports: Sequence[Report], switches: int, rounds: int) -> None:
@@ -89,7 +89,7 @@ def measure_fleet(folder: Path, reports: Sequence[Report], switches: int, rounds
             write(server, fleet)
             rate = switches / (time.perf_counter() - started)
             cost_ms = 1e3 * (cpu_s(server.pid) - cpu) / switches
-            print(f"{switches:,} switches: {rate:,.0f} points/s, {cost_ms:.2f} ms of its CPU each")
+            print(f"{switches:,} switches: {rate:,.0f} reports/s, {cost_ms:.2f} ms of CPU each")
         print(f"InfluxDB's peak memory after writing: {resident_mb(server.pid):,.0f} MB")
         (folder / "empty.toml").touch()
         command = [sys.executable, "-m", "tjwatch", "fleet", "--config", folder / "empty.toml"]
