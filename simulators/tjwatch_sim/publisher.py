@@ -62,7 +62,10 @@ class Publisher(aiomqtt.Client):
         try:
             async with asyncio.TaskGroup() as tasks:
                 yield tasks
-        except* aiomqtt.MqttError as errors:
+        # Before Python 3.11.4, `except*` would wrap a new error in a group again.
+        except ExceptionGroup as errors:
+            if not all(isinstance(each, aiomqtt.MqttError) for each in errors.exceptions):
+                raise
             # Some brokers hang up after a refusal, which is then the cause of the other errors.
             self._raise_if_refused()
             raise errors.exceptions[0] from None
