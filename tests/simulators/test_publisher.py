@@ -15,7 +15,7 @@ class RefusedAtOnce(Publisher):
 
 def test_a_refusal_comes_out_as_one_plain_error():
     async def send():
-        await RefusedAtOnce("127.0.0.1", 0).send([Message("a/b", b"1")])
+        await RefusedAtOnce("127.0.0.1", 0).send([Message(0.0, "a/b", b"1")])
 
     with pytest.raises(Refused, match="Not authorized"):
         asyncio.run(send())
