@@ -5,7 +5,6 @@ Starting takes as long as counting ten million samples, so NumPy and pydantic lo
 
 import argparse
 import gc
-import os
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager, nullcontext
@@ -17,6 +16,7 @@ from textwrap import fill
 from typing import TYPE_CHECKING, Any
 
 from tjwatch.cli import add_json_flag
+from tjwatch.cli._libraries import spare_library_start
 from tjwatch.cli._tables import print_json, print_table
 from tjwatch.common.errors import InputError
 from tjwatch.common.formatting import printable
@@ -186,10 +186,7 @@ def _wrapped(text: str, is_terminal: bool) -> str:
 
 @contextmanager
 def _loading() -> Iterator[None]:
-    # NumPy would start a thread for each core, which spins though it has no work here.
-    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    # pydantic would read the metadata of every installed package.
-    os.environ.setdefault("PYDANTIC_DISABLE_PLUGINS", "__all__")
+    spare_library_start()
     # What imports create is no garbage, and searching it is slow.
     threshold = gc.get_threshold()
     gc.set_threshold(1_000_000)

@@ -10,6 +10,7 @@ import signal
 import sys
 
 from tjwatch import __version__
+from tjwatch.cli._libraries import spare_library_start
 from tjwatch.config import load_config
 from tjwatch.service.validation import check_usable
 
@@ -76,10 +77,7 @@ def run(args: argparse.Namespace) -> int:
 
 def _spare_memory() -> None:
     """Takes effect only before NumPy is imported and threads start."""
-    # NumPy would start a thread with its own buffers for each core, and the agent uses none.
-    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    # pydantic would read the metadata of every installed package.
-    os.environ.setdefault("PYDANTIC_DISABLE_PLUGINS", "__all__")
+    spare_library_start()
     # glibc would give each thread a heap, whose free space the others cannot use.
     if sys.platform == "linux":
         with contextlib.suppress(AttributeError):  # Other C libraries lack it.

@@ -1,8 +1,8 @@
 """Cuts the broker's byte stream into MQTT packets, and reads the messages among them.
 
 paho takes longer to read a message than the agent takes to count its thousand samples, and holds a
-payload of any size in memory. So it gets only the other packets. It is as slow to send
-a report.
+payload of any size in memory. So it gets only the other packets. Reports are written here too,
+for speed.
 """
 
 from typing import NamedTuple

@@ -33,7 +33,7 @@ def remove_overshoot(
     kept = closed_cycles(tracker)
     is_noisy = np.minimum(kept["time"], kept["valley_time"]) >= since_s
     old = kept.compress(is_noisy)
-    new, each_k = joined(old), overshoot_k(old["t_on"])
+    new, each_k = old.copy(), overshoot_k(old["t_on"])
     new["tj_min"] += each_k
     new["swing"] -= 2 * each_k
     booked = rebook(tracker, old, new.compress(new["swing"] > 0), kept.compress(~is_noisy))

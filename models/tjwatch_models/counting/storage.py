@@ -214,9 +214,8 @@ def write_cells(
 
 def read_cells(records: Iterable[bytes], model: LifetimeModel, *, is_saved: bool) -> Histogram:
     masks = FINEST
-    newest: dict[
-        bytes, bytes
-    ] = {}  # Each cell's sums by its key, in the order of first appearance.
+    # Each cell's sums by its key, in the order of first appearance.
+    newest: dict[bytes, bytes] = {}
     worst: dict[int, bytes] = {}
     for data in filter(None, records):
         kind, version, body = _unseal(data, model, b"TJH", b"TJD")

@@ -34,6 +34,7 @@ from tjwatch_models.kernels.crest import (
     with_sample,
     with_weighted,
 )
+from tjwatch_models.kernels.intrinsics import if_below
 from tjwatch_models.kernels.layout import (
     A_WORKSPACE,
     FOOT_HEIGHTS_K,
@@ -45,7 +46,7 @@ from tjwatch_models.kernels.layout import (
     Records,
 )
 from tjwatch_models.kernels.legs import may_have_foot, newest_point, without_foot
-from tjwatch_models.kernels.rows import are_usable, contiguous, if_positive, is_contiguous
+from tjwatch_models.kernels.rows import are_usable, contiguous, is_contiguous
 from tjwatch_models.kernels.stack import stack_reversals
 from tjwatch_models.kernels.unchecked import ANY_ARRAY, length
 
@@ -162,7 +163,7 @@ def _climb(
             moments[2] < _BROAD and shift != 0.0
         ):
             break
-        rises, shift = if_positive(over, 0.0, risen), if_positive(due, moments[0], shift)
+        rises, shift = if_below(0.0, over, 0.0, risen), if_below(0.0, due, moments[0], shift)
         crest = with_weighted(crest, above, weight)
         moments = moments_of(crest)
         heights[uint64(i)] = height = _height(crest, moments, noise, tilt)

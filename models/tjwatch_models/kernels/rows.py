@@ -26,27 +26,8 @@ def contiguous(row: Floats) -> Floats:
     return row
 
 
-def if_positive(test: float, then: float, otherwise: float) -> float:
-    """Chooses without a branch, in fewer instructions than `blend`."""
-    return then if test > 0.0 else otherwise
-
-
 def _emit_same(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
     return arguments[0]  # Arrays of every layout have the same structure.
-
-
-def _emit_if_positive(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-    from llvmlite import ir
-
-    # The compiler turns a choice between numbers into a branch, but not one between vectors.
-    zeros, first = ir.VectorType(ir.DoubleType(), 2)(None), ir.IntType(32)(0)
-    lanes = ir.VectorType(first.type, 2)(None)
-    test, then, otherwise = (
-        builder.shuffle_vector(builder.insert_element(zeros, each, first), zeros, lanes)
-        for each in arguments
-    )
-    chosen = builder.select(builder.fcmp_ordered(">", test, zeros), then, otherwise)
-    return builder.extract_element(chosen, first)
 
 
 if USES_NUMBA:
@@ -54,9 +35,6 @@ if USES_NUMBA:
     from numba.extending import intrinsic
 
     contiguous = cast(Any, intrinsic(lambda _, row: (float64[::1](row), _emit_same)))
-    if_positive = cast(
-        Any, intrinsic(lambda _, a, b, c: (float64(float64, float64, float64), _emit_if_positive))
-    )
 
 
 @fixed_kernel(ANY_ARRAY, ANY_ARRAY)

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from tjwatch.desk.analyze.pauses import Steps
+from tjwatch.desk.analyze.pauses import StepLengths
 from tjwatch.desk.analyze.trace import Trace
 from tjwatch_models.arrays import Floats
 from tjwatch_models.counting.wear import CYCLE_WITH_DAMAGE
@@ -22,7 +22,7 @@ class Detail:
 
     def __init__(self, for_page: bool) -> None:
         self._for_page = for_page
-        self.trace, self.steps = Trace(), Steps()
+        self.trace, self.steps = Trace(), StepLengths()
         self.largest: Cycles = np.empty(0, CYCLE_WITH_DAMAGE)
         self.most_damaging: Cycles = np.empty(0, CYCLE_WITH_DAMAGE)
         # By whole kelvin of swing.

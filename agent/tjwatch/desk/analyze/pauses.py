@@ -19,7 +19,7 @@ class Pauses(NamedTuple):
     usual_step_s: float
 
 
-class Steps:
+class StepLengths:
     """The lengths of one device's slow steps, to the minute."""
 
     def __init__(self) -> None:
